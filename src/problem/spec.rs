@@ -1,0 +1,185 @@
+//! What a user asks of a robot: the in-memory form of a problem file.
+
+use nalgebra::{UnitQuaternion, Vector3};
+
+use crate::model::{FrameId, Robot};
+
+/// A motion to plan: a robot, where it starts, what it pays and where it must end.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Problem {
+    /// The robot.
+    pub robot: Robot,
+    /// The first configuration.
+    pub start_q: Vec<f64>,
+    /// The first velocity.
+    pub start_v: Vec<f64>,
+    /// The contacts that phases may use.
+    pub contacts: Vec<Contact>,
+    /// Costs of every timed step.
+    pub costs: Vec<Cost>,
+    /// Which limits are hard.
+    pub limits: Limits,
+    /// The horizon.
+    pub phases: Vec<Phase>,
+    /// Terms that are zero at the last state. Their rows may depend on each other.
+    pub endpoint_constraints: Vec<Term>,
+    /// Costs of the last state.
+    pub endpoint_costs: Vec<Cost>,
+    /// A constant generalized force that the motors must also supply, such as an estimated
+    /// disturbance: M·a + b + damping·v + load = S·effort + JᵀF. Empty, or one for each velocity.
+    pub load: Vec<f64>,
+}
+
+/// A frame that the ground, or a bar, holds still.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Contact {
+    /// Its name in results.
+    pub name: String,
+    /// The frame that is held.
+    pub frame: FrameId,
+    /// What is held.
+    pub kind: ContactKind,
+    /// The rate, in 1/s, at which a slip dies out.
+    pub damping: f64,
+    /// The friction coefficient. Without one, the contact has no cone.
+    pub friction: Option<f64>,
+    /// A pose contact's length and width, which bound its centre of pressure and its yaw moment.
+    pub sole: Option<[f64; 2]>,
+}
+
+/// What a contact holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ContactKind {
+    /// The frame's origin, by a force.
+    Point,
+    /// The whole frame, by a wrench.
+    Pose,
+}
+
+impl ContactKind {
+    /// The number of rows: 3 or 6.
+    pub fn size(self) -> usize {
+        match self {
+            Self::Point => 3,
+            Self::Pose => 6,
+        }
+    }
+}
+
+/// The limits that hold as hard inequalities.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Limits {
+    /// Joint positions, at every state but the first.
+    pub joint: bool,
+    /// Joint velocities, at every state but the first.
+    pub velocity: bool,
+    /// Torques and thrusts, at every timed step.
+    pub effort: bool,
+    /// Friction and wrench cones, at every timed step.
+    pub cone: bool,
+}
+
+/// Steps that share their contacts and costs, or one impact.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Phase {
+    /// Whether this is an impact: one node that takes no time.
+    pub impact: bool,
+    /// The number of nodes; 1 for an impact.
+    pub steps: usize,
+    /// The length of each step in seconds; 0 for an impact.
+    pub dt: f64,
+    /// Indices into [`Problem::contacts`].
+    pub contacts: Vec<usize>,
+    /// Costs beside the problem's own.
+    pub costs: Vec<Cost>,
+    /// A hint of where the phase ends.
+    pub guess: Waypoint,
+}
+
+/// Where the plain guess has the robot at the end of a phase. What is `None` stays as it was.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Waypoint {
+    /// The base's position.
+    pub position: Option<Vector3<f64>>,
+    /// The base's rotation.
+    pub rotation: Option<UnitQuaternion<f64>>,
+    /// Pairs of a joint's index and its position.
+    pub joints: Vec<(usize, f64)>,
+}
+
+/// The cost ½ Σ weight·r² of a term's rows r.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Cost {
+    /// The rows.
+    pub term: Term,
+    /// Their weight.
+    pub weight: Weight,
+}
+
+/// The weight of a term's rows.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Weight {
+    /// The same for all rows.
+    Uniform(f64),
+    /// One for each row.
+    Rows(Vec<f64>),
+}
+
+impl Weight {
+    /// The weight of one row.
+    pub(crate) fn at(&self, row: usize) -> f64 {
+        match self {
+            Self::Uniform(weight) => *weight,
+            Self::Rows(weights) => weights[row],
+        }
+    }
+}
+
+/// Rows r that a cost shrinks or a constraint makes zero.
+///
+/// Those from `Acceleration` to `EffortLimits` need a step, so the endpoint cannot have them. An
+/// impact has no acceleration or effort, and its contact forces are the impulses. The three
+/// `…Limits` terms and `ContactCone` are costs only.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Term {
+    /// Joint positions minus these, one for each joint.
+    Posture(Vec<f64>),
+    /// The generalized velocity.
+    Velocity,
+    /// A frame's origin minus this point, in world axes.
+    Position(FrameId, Vector3<f64>),
+    /// log₃(R_targetᵀ R) of a frame.
+    Rotation(FrameId, UnitQuaternion<f64>),
+    /// The position rows, then the rotation rows.
+    Pose(FrameId, Vector3<f64>, UnitQuaternion<f64>),
+    /// A unit axis of the frame (the first vector), in world axes, minus a unit direction (the
+    /// second): three rows that leave the turn about that axis free.
+    Pointing(FrameId, Vector3<f64>, Vector3<f64>),
+    /// A frame's twist in its own axes, linear first.
+    FrameVelocity(FrameId),
+    /// The centre of mass minus this point, without links welded to the world.
+    Com(Vector3<f64>),
+    /// Each joint's excess over its position limits.
+    JointLimits,
+    /// Each joint's excess over its velocity limit.
+    VelocityLimits,
+    /// The generalized acceleration.
+    Acceleration,
+    /// Rotor thrusts and motor torques.
+    Effort,
+    /// Every active contact's force or wrench.
+    ContactForce,
+    /// The excess over each active cone: 5 rows, or 17 with a sole.
+    ContactCone,
+    /// Each effort's excess over its limit.
+    EffortLimits,
+}

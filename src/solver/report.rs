@@ -1,0 +1,141 @@
+//! What the solver says of its work.
+
+use std::time::Duration;
+
+/// Why a solve ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Status {
+    /// The undamped KKT residual is within the tolerance, and every constraint holds.
+    Converged,
+    /// The constraints conflict, or the goal is out of reach. The result is the nearest found.
+    Unreachable,
+    /// The `schur` factorization met rows that depend on each other.
+    DependentRows,
+    /// The iterations ran out.
+    MaxIterations,
+    /// The time budget ran out.
+    TimeBudget,
+    /// The observer asked to stop.
+    Interrupted,
+    /// No step makes progress, however short or damped.
+    Stalled,
+    /// The first iterate's cost or constraints are not finite.
+    NotFinite,
+}
+
+impl Status {
+    /// The word in a result file.
+    pub fn word(self) -> &'static str {
+        match self {
+            Self::Converged => "converged",
+            Self::Unreachable => "unreachable",
+            Self::DependentRows => "dependent_rows",
+            Self::MaxIterations => "max_iterations",
+            Self::TimeBudget => "time_budget",
+            Self::Interrupted => "interrupted",
+            Self::Stalled => "stalled",
+            Self::NotFinite => "not_finite",
+        }
+    }
+
+    /// The cause, and what to do about it.
+    pub fn advice(self) -> &'static str {
+        match self {
+            Self::Converged => "the goal is met at a local optimum",
+            Self::Unreachable => {
+                "the constraints cannot all be met from here; this is the nearest plan found"
+            }
+            Self::DependentRows => {
+                "constraint rows are dependent, which `schur` cannot solve; use `null-qr` or `null-lu`"
+            }
+            Self::MaxIterations => "the iterations ran out; allow more, or give a guess",
+            Self::TimeBudget => "the time budget ran out",
+            Self::Interrupted => "the solve was interrupted; this is the best plan so far",
+            Self::Stalled => {
+                "no step makes progress; check that the motion is possible, or give a guess"
+            }
+            Self::NotFinite => {
+                "the cost or the constraints overflow at the guess; check the problem's scales"
+            }
+        }
+    }
+}
+
+impl std::fmt::Display for Status {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        out.pad(self.word())
+    }
+}
+
+/// One linearization: the iterate that it was made at, and the step taken from there.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Iteration {
+    /// Counted from 1.
+    pub number: usize,
+    /// The objective.
+    pub cost: f64,
+    /// The ℓ1 norm of the endpoint rows.
+    pub endpoint_error: f64,
+    /// The largest error of the integrator or a stagewise equality.
+    pub dynamics_error: f64,
+    /// The largest excess over a hard limit.
+    pub limit_error: f64,
+    /// The undamped KKT residual.
+    pub kkt_residual: f64,
+    /// The step length α; 0 if no step was taken.
+    pub step: f64,
+    /// The Levenberg-Marquardt damping.
+    pub damping: f64,
+    /// Whether the direction used the exact Hessian.
+    pub exact_hessian: bool,
+}
+
+/// Where a solve's time went.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Timing {
+    /// First derivatives of the dynamics, constraints and residuals.
+    pub dynamics: Duration,
+    /// Second derivatives.
+    pub hessians: Duration,
+    /// Nullspace bases of the stagewise equalities.
+    pub nullspaces: Duration,
+    /// The endpoint-independent Riccati pass.
+    pub riccati: Duration,
+    /// The endpoint-dependent pass and the multiplier's factorization.
+    pub endpoint: Duration,
+    /// Directions from those factors.
+    pub direction: Duration,
+    /// Trial steps and their evaluation.
+    pub rollout: Duration,
+    /// What `riccati` and `endpoint` would come to with a core for each segment.
+    pub critical_path: Duration,
+    /// Floating-point operations that `riccati` needed.
+    pub riccati_flops: f64,
+}
+
+/// How a solve ended. The errors are those of the result, measured as in [`Iteration`].
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Summary {
+    /// Why it ended.
+    pub status: Status,
+    /// The linearizations of the horizon.
+    pub iterations: usize,
+    /// The objective.
+    pub cost: f64,
+    /// The ℓ1 norm of the endpoint rows.
+    pub endpoint_error: f64,
+    /// The largest error of the integrator or a stagewise equality.
+    pub dynamics_error: f64,
+    /// The largest excess over a hard limit.
+    pub limit_error: f64,
+    /// The last undamped KKT residual that was measured.
+    pub kkt_residual: f64,
+    /// The wall time of the solve.
+    pub elapsed: Duration,
+    /// That time by phase.
+    pub timing: Timing,
+}
