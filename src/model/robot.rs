@@ -2,6 +2,9 @@
 
 use nalgebra::{Isometry3, Matrix3, Vector3};
 
+use super::ModelError;
+use crate::input::find_name;
+
 /// A tree of rigid bodies, with its frames and motors.
 ///
 /// A configuration `q` holds the base's `[x, y, z, qx, qy, qz, qw]` if it floats, then one number
@@ -17,6 +20,9 @@ pub struct Robot {
     pub(crate) joints: Vec<Joint>,
     pub(crate) frames: Vec<Frame>,
     pub(crate) rotors: Vec<Rotor>,
+    /// The URDF's joints that have no coordinate, each with the reason.
+    pub(crate) dependents: Vec<(String, String)>,
+    pub(crate) warnings: Vec<String>,
 }
 
 /// How a body moves along its axis.
@@ -77,12 +83,39 @@ pub struct Joint {
     pub friction: f64,
 }
 
+impl Joint {
+    /// A motor with no limits and no losses.
+    pub(super) fn unlimited(name: &str, prismatic: bool) -> Self {
+        Self {
+            name: name.to_owned(),
+            prismatic,
+            actuated: true,
+            lower: f64::NEG_INFINITY,
+            upper: f64::INFINITY,
+            velocity_limit: f64::INFINITY,
+            effort_limit: f64::INFINITY,
+            armature: 0.0,
+            damping: 0.0,
+            friction: 0.0,
+        }
+    }
+}
+
 /// A named frame fixed to a body.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Frame {
     pub(crate) name: String,
     pub(crate) body: usize,
     pub(crate) placement: Isometry3<f64>,
+    /// The mass of its link alone; 0 for a frame that was added.
+    pub(crate) mass: f64,
+}
+
+impl Frame {
+    /// Its name: a link's, or the one that it was added under.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
 }
 
 /// Identifies a frame of the robot that gave it out.
@@ -101,6 +134,18 @@ pub struct Rotor {
     pub torque_ratio: f64,
     /// The greatest thrust; may be infinite.
     pub max_thrust: f64,
+}
+
+impl Rotor {
+    /// A rotor that pushes along the base's z axis, with no limit.
+    pub fn new(position: Vector3<f64>, torque_ratio: f64) -> Self {
+        Self {
+            position,
+            axis: Vector3::z(),
+            torque_ratio,
+            max_thrust: f64::INFINITY,
+        }
+    }
 }
 
 impl Robot {
@@ -142,5 +187,90 @@ impl Robot {
     /// The number of efforts: rotors and actuated joints.
     pub fn effort_count(&self) -> usize {
         self.rotors.len() + self.joints.iter().filter(|joint| joint.actuated).count()
+    }
+
+    /// What is suspect in the URDF, though it loads.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    /// The index of a coordinate in [`Robot::joints`].
+    pub fn joint_index(&self, name: &str) -> Result<usize, ModelError> {
+        find_name("joint", name, self.joints.iter().map(|joint| &*joint.name)).map_err(|unknown| {
+            match self.dependents.iter().find(|(joint, _)| joint == name) {
+                Some((_, why)) => ModelError::Invalid(format!(
+                    "joint `{name}` {why}, so it has no coordinate of its own"
+                )),
+                None => unknown.into(),
+            }
+        })
+    }
+
+    /// The links, depth first from the root, then the frames that were added.
+    pub fn frames(&self) -> &[Frame] {
+        &self.frames
+    }
+
+    /// The frame of a link, or one that was added.
+    pub fn frame(&self, name: &str) -> Result<FrameId, ModelError> {
+        let names = self.frames.iter().map(Frame::name);
+        Ok(FrameId(find_name("frame", name, names)?))
+    }
+
+    /// The name of a frame.
+    ///
+    /// # Panics
+    /// If another robot gave out the frame.
+    pub fn frame_name(&self, frame: FrameId) -> &str {
+        &self.frames[frame.0].name
+    }
+
+    /// The name of the link that is the world's frame, or the floating base's.
+    pub fn root_link(&self) -> &str {
+        &self.frames[0].name
+    }
+
+    /// Adds a frame that stands at `placement` in `parent`.
+    pub fn add_frame(
+        &mut self,
+        name: &str,
+        parent: FrameId,
+        placement: Isometry3<f64>,
+    ) -> Result<FrameId, ModelError> {
+        let fault = |cause| ModelError::Invalid(format!("frame `{name}` {cause}"));
+        let parent =
+            (self.frames.get(parent.0)).ok_or_else(|| fault("has another robot's parent"))?;
+        if self.frames.iter().any(|frame| frame.name == name) {
+            return Err(fault("exists already"));
+        }
+        if !placement.to_matrix().iter().all(|x| x.is_finite()) {
+            return Err(fault("has no finite placement"));
+        }
+        self.frames.push(Frame {
+            name: name.to_owned(),
+            body: parent.body,
+            placement: parent.placement * placement,
+            mass: 0.0,
+        });
+        Ok(FrameId(self.frames.len() - 1))
+    }
+
+    /// Adds a rotor to the floating base, and normalizes its axis.
+    pub fn add_rotor(&mut self, mut rotor: Rotor) -> Result<(), ModelError> {
+        let length = rotor.axis.norm();
+        let fault = if !self.floating {
+            "a rotor needs a floating base"
+        } else if !(length > 1e-12 && length.is_finite()) {
+            "a rotor's axis must be finite and not zero"
+        } else if !(rotor.position.norm() + rotor.torque_ratio).is_finite() {
+            "a rotor's position and torque_ratio must be finite"
+        } else if rotor.max_thrust.is_nan() || rotor.max_thrust <= 0.0 {
+            "a rotor's max_thrust must be above 0"
+        } else {
+            rotor.axis /= length;
+            self.rotors.push(rotor);
+            return Ok(());
+        };
+        Err(ModelError::Invalid(fault.into()))
     }
 }

@@ -2,6 +2,8 @@
 
 mod spec;
 mod trajectory;
+mod validate;
 
 pub use spec::{Contact, ContactKind, Cost, Limits, Phase, Problem, Term, Waypoint, Weight};
 pub use trajectory::Trajectory;
+pub use validate::ProblemError;

@@ -31,6 +31,33 @@ pub struct Problem {
     pub load: Vec<f64>,
 }
 
+impl Problem {
+    /// The robot at rest with every coordinate zero, and no phase, cost or goal yet.
+    pub fn new(robot: Robot) -> Self {
+        let mut start_q = vec![0.0; robot.nq()];
+        if robot.is_floating() {
+            start_q[6] = 1.0;
+        }
+        Self {
+            start_q,
+            start_v: vec![0.0; robot.nv()],
+            robot,
+            contacts: Vec::new(),
+            costs: Vec::new(),
+            limits: Limits::default(),
+            phases: Vec::new(),
+            endpoint_constraints: Vec::new(),
+            endpoint_costs: Vec::new(),
+            load: Vec::new(),
+        }
+    }
+
+    /// The phase of each node, in order.
+    pub(crate) fn node_phases(&self) -> impl Iterator<Item = &Phase> {
+        (self.phases.iter()).flat_map(|phase| std::iter::repeat_n(phase, phase.steps))
+    }
+}
+
 /// A frame that the ground, or a bar, holds still.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -47,6 +74,29 @@ pub struct Contact {
     pub friction: Option<f64>,
     /// A pose contact's length and width, which bound its centre of pressure and its yaw moment.
     pub sole: Option<[f64; 2]>,
+}
+
+impl Contact {
+    /// A contact with no damping and no cone.
+    pub fn new(name: impl Into<String>, frame: FrameId, kind: ContactKind) -> Self {
+        Self {
+            name: name.into(),
+            frame,
+            kind,
+            damping: 0.0,
+            friction: None,
+            sole: None,
+        }
+    }
+
+    /// The number of its cone's rows: 5, 17 with a sole, or none without friction.
+    pub(crate) fn cone_rows(&self) -> usize {
+        match (self.friction, self.sole) {
+            (None, _) => 0,
+            (Some(_), None) => 5,
+            (Some(_), Some(_)) => 17,
+        }
+    }
 }
 
 /// What a contact holds.
@@ -83,6 +133,16 @@ pub struct Limits {
     pub cone: bool,
 }
 
+impl Limits {
+    /// Every limit is hard.
+    pub const ALL: Self = Self {
+        joint: true,
+        velocity: true,
+        effort: true,
+        cone: true,
+    };
+}
+
 /// Steps that share their contacts and costs, or one impact.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -99,6 +159,29 @@ pub struct Phase {
     pub costs: Vec<Cost>,
     /// A hint of where the phase ends.
     pub guess: Waypoint,
+}
+
+impl Phase {
+    /// `steps` steps of `dt` seconds, with no contact.
+    pub fn timed(steps: usize, dt: f64) -> Self {
+        Self {
+            impact: false,
+            steps,
+            dt,
+            contacts: Vec::new(),
+            costs: Vec::new(),
+            guess: Waypoint::default(),
+        }
+    }
+
+    /// An impact that stops these of [`Problem::contacts`].
+    pub fn impact(contacts: Vec<usize>) -> Self {
+        Self {
+            impact: true,
+            contacts,
+            ..Self::timed(1, 0.0)
+        }
+    }
 }
 
 /// Where the plain guess has the robot at the end of a phase. What is `None` stays as it was.
@@ -123,6 +206,14 @@ pub struct Cost {
     pub weight: Weight,
 }
 
+impl Cost {
+    /// A cost whose weight is one number, or a `Vec` of one for each row.
+    pub fn new(term: Term, weight: impl Into<Weight>) -> Self {
+        let weight = weight.into();
+        Self { term, weight }
+    }
+}
+
 /// The weight of a term's rows.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -131,6 +222,18 @@ pub enum Weight {
     Uniform(f64),
     /// One for each row.
     Rows(Vec<f64>),
+}
+
+impl From<f64> for Weight {
+    fn from(weight: f64) -> Self {
+        Self::Uniform(weight)
+    }
+}
+
+impl From<Vec<f64>> for Weight {
+    fn from(weights: Vec<f64>) -> Self {
+        Self::Rows(weights)
+    }
 }
 
 impl Weight {
@@ -182,4 +285,42 @@ pub enum Term {
     ContactCone,
     /// Each effort's excess over its limit.
     EffortLimits,
+}
+
+impl Term {
+    /// Its `type` in a problem file.
+    pub(crate) fn word(&self) -> &'static str {
+        match self {
+            Self::Posture(_) => "posture",
+            Self::Velocity => "velocity",
+            Self::Position(..) => "position",
+            Self::Rotation(..) => "rotation",
+            Self::Pose(..) => "pose",
+            Self::Pointing(..) => "pointing",
+            Self::FrameVelocity(_) => "frame_velocity",
+            Self::Com(_) => "com",
+            Self::JointLimits => "joint_limits",
+            Self::VelocityLimits => "velocity_limits",
+            Self::Acceleration => "acceleration",
+            Self::Effort => "effort",
+            Self::ContactForce => "contact_force",
+            Self::ContactCone => "contact_cone",
+            Self::EffortLimits => "effort_limits",
+        }
+    }
+
+    /// The number of its rows at a node with these of [`Problem::contacts`].
+    pub(crate) fn rows(&self, problem: &Problem, contacts: &[usize]) -> usize {
+        let robot = &problem.robot;
+        let active = contacts.iter().map(|&index| &problem.contacts[index]);
+        match self {
+            Self::Posture(_) | Self::JointLimits | Self::VelocityLimits => robot.joints().len(),
+            Self::Velocity | Self::Acceleration => robot.nv(),
+            Self::Position(..) | Self::Rotation(..) | Self::Pointing(..) | Self::Com(_) => 3,
+            Self::Pose(..) | Self::FrameVelocity(_) => 6,
+            Self::Effort | Self::EffortLimits => robot.effort_count(),
+            Self::ContactForce => active.map(|contact| contact.kind.size()).sum(),
+            Self::ContactCone => active.map(Contact::cone_rows).sum(),
+        }
+    }
 }

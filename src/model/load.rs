@@ -1,0 +1,65 @@
+//! The ways to read a robot.
+
+use std::path::Path;
+
+use super::{ModelError, Robot, assemble::assemble, urdf, xacro};
+use crate::input::{FileError, read_text};
+
+const MAX_URDF_BYTES: usize = 16 << 20;
+
+/// What a URDF does not say of its robot.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct RobotOptions {
+    /// Whether the root link floats. A `floating` joint at the URDF's root has the same effect.
+    pub floating: bool,
+    /// Joints to weld, each with its position.
+    pub locked: Vec<(String, f64)>,
+}
+
+impl Robot {
+    /// Reads URDF text.
+    ///
+    /// Joints are ordered depth first, and siblings by name, whatever their order in the text.
+    ///
+    /// ```
+    /// use endpoint_ddp::model::{Robot, RobotOptions};
+    ///
+    /// let urdf = r#"<robot name="pendulum"> <link name="post"/> <link name="bob"/>
+    ///   <joint name="swing" type="continuous"> <parent link="post"/> <child link="bob"/> </joint>
+    /// </robot>"#;
+    /// let robot = Robot::from_urdf(urdf, &RobotOptions::default())?;
+    /// assert_eq!(robot.joints()[0].name, "swing");
+    /// # Ok::<(), endpoint_ddp::model::ModelError>(())
+    /// ```
+    pub fn from_urdf(text: &str, options: &RobotOptions) -> Result<Self, ModelError> {
+        if text.len() > MAX_URDF_BYTES {
+            let cause = format!("larger than the limit of {} MiB", MAX_URDF_BYTES >> 20);
+            return Err(ModelError::urdf(1, cause));
+        }
+        assemble(&urdf::parse(text.trim_start_matches('\u{FEFF}'))?, options)
+    }
+
+    /// Reads a URDF file in any common encoding. The `xacro` program expands a xacro file first.
+    pub fn from_urdf_file(
+        path: impl AsRef<Path>,
+        options: &RobotOptions,
+    ) -> Result<Self, ModelError> {
+        let path = path.as_ref();
+        Self::from_urdf(&read_urdf(path)?, options).map_err(|error| match error {
+            ModelError::Urdf { line, cause } => FileError::new(path, cause).at(Some(line)).into(),
+            ModelError::Xacro { .. } => FileError::new(path, error).into(),
+            error => error,
+        })
+    }
+}
+
+/// A file's text, expanded if it is xacro.
+pub(super) fn read_urdf(path: &Path) -> Result<String, FileError> {
+    let text = read_text(path, MAX_URDF_BYTES)?;
+    match urdf::robot_element(&text) {
+        Err(ModelError::Xacro { line }) => xacro::expand(path, MAX_URDF_BYTES)
+            .map_err(|cause| FileError::new(path, cause).at(Some(line))),
+        _ => Ok(text),
+    }
+}

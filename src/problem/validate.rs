@@ -1,0 +1,368 @@
+//! Checks a problem before anything is built from it. Success allocates nothing.
+
+use std::fmt::Arguments;
+
+use nalgebra::Vector3;
+
+use super::{Contact, ContactKind, Cost, Phase, Problem, Term, Weight};
+use crate::model::{FrameId, Joint};
+use crate::solver::SettingsError;
+
+const MAX_NODES: usize = 100_000;
+const MAX_CONTACTS: usize = 256;
+const MAX_ROTORS: usize = 256;
+const MAX_TERMS: usize = 256;
+
+/// No real position, speed or weight comes near this, and its powers stay finite.
+const MAX_MAGNITUDE: f64 = 1e20;
+
+/// A problem that cannot be solved as it is stated.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum ProblemError {
+    /// A part of the problem is wrong.
+    #[error("{key}: {cause}")]
+    Invalid {
+        /// The part, as a problem file spells it, such as `phases[0].dt`.
+        key: String,
+        /// What is wrong with it.
+        cause: String,
+    },
+    /// A setting is wrong.
+    #[error(transparent)]
+    Settings(#[from] SettingsError),
+    /// The solver would need too much memory.
+    #[error(
+        "phases: this many steps need a workspace of {} MiB, and the limit is {} MiB",
+        bytes >> 20,
+        limit >> 20
+    )]
+    TooLarge {
+        /// What it would need.
+        bytes: usize,
+        /// What it may have.
+        limit: usize,
+    },
+}
+
+impl ProblemError {
+    pub(crate) fn invalid(key: impl ToString, cause: impl ToString) -> Self {
+        let (key, cause) = (key.to_string(), cause.to_string());
+        Self::Invalid { key, cause }
+    }
+}
+
+type Checked = Result<(), ProblemError>;
+
+/// Returns an error about `key` unless the condition holds.
+macro_rules! require {
+    ($condition:expr, $key:expr, $($cause:tt)+) => {{
+        let holds: bool = $condition;
+        if !holds {
+            return Err(ProblemError::invalid($key, format_args!($($cause)+)));
+        }
+    }};
+}
+
+/// The kind of node that a term stands at.
+#[derive(Clone, Copy, PartialEq)]
+enum Place {
+    Step,
+    Impact,
+    EndpointCost,
+    Constraint,
+}
+
+impl Problem {
+    /// Checks sizes, indices, numbers and weights, and that each term stands where it has a meaning.
+    pub fn validate(&self) -> Result<(), ProblemError> {
+        let robot = &self.robot;
+        require!(robot.nv() > 0, "robot", "it has no joint that moves");
+        at_most(
+            format_args!("robot.rotors"),
+            robot.rotors().len(),
+            MAX_ROTORS,
+        )?;
+        robot.joints().iter().try_for_each(check_joint)?;
+        self.check_start()?;
+        at_most(format_args!("contacts"), self.contacts.len(), MAX_CONTACTS)?;
+        for (index, contact) in self.contacts.iter().enumerate() {
+            self.check_contact(contact, &self.contacts[..index])?;
+        }
+        require!(
+            !self.phases.is_empty(),
+            "phases",
+            "there must be at least one"
+        );
+        let nodes = (self.phases.iter()).fold(0usize, |sum, phase| sum.saturating_add(phase.steps));
+        require!(
+            nodes <= MAX_NODES,
+            "phases",
+            "{nodes} steps, and the limit is {MAX_NODES}"
+        );
+        self.check_costs(format_args!("costs"), &self.costs, Place::Step)?;
+        for (index, phase) in self.phases.iter().enumerate() {
+            self.check_phase(format_args!("phases[{index}]"), phase)?;
+        }
+        let key = format_args!("endpoint.costs");
+        self.check_costs(key, &self.endpoint_costs, Place::EndpointCost)?;
+        self.check_rows(key, &self.endpoint_costs, &[])?;
+        let key = format_args!("endpoint.constraints");
+        at_most(key, self.endpoint_constraints.len(), MAX_TERMS)?;
+        for (index, term) in self.endpoint_constraints.iter().enumerate() {
+            self.check_term(format_args!("{key}[{index}]"), term, Place::Constraint)?;
+        }
+        Ok(())
+    }
+
+    fn check_start(&self) -> Checked {
+        let robot = &self.robot;
+        vector(format_args!("start"), &self.start_q, robot.nq())?;
+        vector(format_args!("start.velocities"), &self.start_v, robot.nv())?;
+        if robot.is_floating() {
+            unit(format_args!("start.quaternion"), &self.start_q[3..7])?;
+        }
+        if !self.load.is_empty() {
+            vector(format_args!("load"), &self.load, robot.nv())?;
+        }
+        Ok(())
+    }
+
+    fn check_contact(&self, contact: &Contact, earlier: &[Contact]) -> Checked {
+        let key = format_args!("contacts.{}", contact.name);
+        let repeated = earlier.iter().any(|other| other.name == contact.name);
+        require!(!repeated, key, "the name is used twice");
+        self.check_frame(key, contact.frame)?;
+        not_negative(format_args!("{key}.damping"), &[contact.damping])?;
+        not_negative(format_args!("{key}.friction"), contact.friction.as_slice())?;
+        if let Some(sole) = &contact.sole {
+            let key = format_args!("{key}.sole");
+            require!(
+                contact.kind == ContactKind::Pose,
+                key,
+                "only a `pose` contact has one"
+            );
+            not_negative(key, sole)?;
+        }
+        Ok(())
+    }
+
+    fn check_frame(&self, key: Arguments, frame: FrameId) -> Checked {
+        require!(
+            frame.0 < self.robot.frames.len(),
+            key,
+            "its frame is another robot's"
+        );
+        Ok(())
+    }
+
+    fn check_phase(&self, key: Arguments, phase: &Phase) -> Checked {
+        let Phase { steps, dt, .. } = *phase;
+        if phase.impact {
+            require!(
+                steps == 1 && dt == 0.0,
+                key,
+                "an impact is one node that takes no time"
+            );
+            require!(!phase.contacts.is_empty(), key, "an impact needs a contact");
+        } else {
+            require!(steps > 0, format_args!("{key}.steps"), "must be at least 1");
+            check_dt(format_args!("{key}.dt"), dt)?;
+        }
+        for (place, &index) in phase.contacts.iter().enumerate() {
+            require!(
+                index < self.contacts.len(),
+                key,
+                "there is no contact number {index}"
+            );
+            let name = &self.contacts[index].name;
+            require!(
+                !phase.contacts[..place].contains(&index),
+                key,
+                "`{name}` is listed twice"
+            );
+        }
+        let place = if phase.impact {
+            Place::Impact
+        } else {
+            Place::Step
+        };
+        self.check_costs(format_args!("{key}.costs"), &phase.costs, place)?;
+        self.check_rows(format_args!("{key}.costs"), &phase.costs, &phase.contacts)?;
+        if !phase.impact {
+            self.check_rows(format_args!("costs"), &self.costs, &phase.contacts)?;
+        }
+        let (key, guess) = (format_args!("{key}.guess"), &phase.guess);
+        let places_base = guess.position.is_some() || guess.rotation.is_some();
+        require!(
+            self.robot.is_floating() || !places_base,
+            key,
+            "a fixed base cannot move"
+        );
+        if let Some(position) = &guess.position {
+            finite(key, position.as_slice())?;
+        }
+        if let Some(rotation) = &guess.rotation {
+            unit(key, rotation.coords.as_slice())?;
+        }
+        for &(joint, position) in &guess.joints {
+            require!(
+                joint < self.robot.joints().len(),
+                key,
+                "there is no joint number {joint}"
+            );
+            finite(key, &[position])?;
+        }
+        Ok(())
+    }
+
+    fn check_costs(&self, key: Arguments, costs: &[Cost], place: Place) -> Checked {
+        at_most(key, costs.len(), MAX_TERMS)?;
+        for (index, cost) in costs.iter().enumerate() {
+            self.check_term(format_args!("{key}[{index}]"), &cost.term, place)?;
+            let weights = match &cost.weight {
+                Weight::Uniform(weight) => std::slice::from_ref(weight),
+                Weight::Rows(weights) => weights,
+            };
+            not_negative(format_args!("{key}[{index}].weight"), weights)?;
+        }
+        Ok(())
+    }
+
+    /// Checks that a list of weights has one for each row, with these contacts active.
+    fn check_rows(&self, key: Arguments, costs: &[Cost], contacts: &[usize]) -> Checked {
+        for (index, cost) in costs.iter().enumerate() {
+            if let Weight::Rows(weights) = &cost.weight {
+                let (given, rows) = (weights.len(), cost.term.rows(self, contacts));
+                let (key, word) = (format_args!("{key}[{index}].weight"), cost.term.word());
+                require!(
+                    given == rows,
+                    key,
+                    "{given} weights, but `{word}` has {rows} rows"
+                );
+            }
+        }
+        Ok(())
+    }
+
+    fn check_term(&self, key: Arguments, term: &Term, place: Place) -> Checked {
+        let (allowed, rule) = match term {
+            Term::Acceleration | Term::Effort | Term::EffortLimits => {
+                (place == Place::Step, "needs a timed step")
+            }
+            Term::ContactForce | Term::ContactCone => (
+                matches!(place, Place::Step | Place::Impact),
+                "needs a step or an impact",
+            ),
+            Term::JointLimits | Term::VelocityLimits => (
+                place != Place::Constraint,
+                "is a cost; `limits` makes it hard",
+            ),
+            _ => (true, ""),
+        };
+        require!(allowed, key, "`{}` {rule}", term.word());
+        let point = |at: &Vector3<f64>| finite(format_args!("{key}.position"), at.as_slice());
+        match term {
+            Term::Posture(target) => vector(key, target, self.robot.joints().len()),
+            Term::Position(frame, position) => self.check_frame(key, *frame).and(point(position)),
+            Term::Rotation(frame, rotation) => {
+                (self.check_frame(key, *frame)).and(unit(key, rotation.coords.as_slice()))
+            }
+            Term::Pose(frame, position, rotation) => (self.check_frame(key, *frame))
+                .and(point(position))
+                .and(unit(key, rotation.coords.as_slice())),
+            Term::Pointing(frame, axis, direction) => (self.check_frame(key, *frame))
+                .and(unit(key, axis.as_slice()))
+                .and(unit(key, direction.as_slice())),
+            Term::FrameVelocity(frame) => self.check_frame(key, *frame),
+            Term::Com(position) => {
+                let moving = &self.robot.bodies[usize::from(!self.robot.is_floating())..];
+                let has_mass = moving.iter().any(|body| body.inertia.mass > 0.0);
+                require!(has_mass, key, "`com` needs a robot with mass");
+                point(position)
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+fn check_joint(joint: &Joint) -> Checked {
+    let name = &joint.name;
+    not_negative(format_args!("robot.armature.{name}"), &[joint.armature])?;
+    not_negative(format_args!("robot.damping.{name}"), &[joint.damping])?;
+    for (word, limit) in [
+        ("effort", joint.effort_limit),
+        ("velocity", joint.velocity_limit),
+    ] {
+        require!(
+            limit > 0.0,
+            format_args!("robot.{word}_limit.{name}"),
+            "{limit} is not above 0"
+        );
+    }
+    let Joint { lower, upper, .. } = *joint;
+    require!(
+        lower < upper,
+        format_args!("joint `{name}`"),
+        "{lower} to {upper} is no range"
+    );
+    Ok(())
+}
+
+/// Checks the length of a timed step.
+pub(crate) fn check_dt(key: Arguments, dt: f64) -> Checked {
+    require!(
+        (1e-9..=1e6).contains(&dt),
+        key,
+        "must be from 1e-9 to 1e6 seconds, not {dt:?}"
+    );
+    Ok(())
+}
+
+fn at_most(key: Arguments, count: usize, limit: usize) -> Checked {
+    require!(
+        count <= limit,
+        key,
+        "{count} entries, and the limit is {limit}"
+    );
+    Ok(())
+}
+
+fn finite(key: Arguments, values: &[f64]) -> Checked {
+    for x in values {
+        require!(
+            x.abs() <= MAX_MAGNITUDE,
+            key,
+            "{x:?} is not a number within ±{MAX_MAGNITUDE:e}"
+        );
+    }
+    Ok(())
+}
+
+fn not_negative(key: Arguments, values: &[f64]) -> Checked {
+    finite(key, values)?;
+    for x in values {
+        require!(*x >= 0.0, key, "{x:?} is negative");
+    }
+    Ok(())
+}
+
+fn vector(key: Arguments, values: &[f64], length: usize) -> Checked {
+    require!(
+        values.len() == length,
+        key,
+        "{} numbers, not {length}",
+        values.len()
+    );
+    finite(key, values)
+}
+
+fn unit(key: Arguments, values: &[f64]) -> Checked {
+    let length = values.iter().map(|x| x * x).sum::<f64>().sqrt();
+    require!(
+        (length - 1.0).abs() < 1e-6,
+        key,
+        "a quaternion or axis has length {length}, not 1"
+    );
+    Ok(())
+}
