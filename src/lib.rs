@@ -1,5 +1,6 @@
 //! Optimal control that reaches its goal exactly.
 
+pub mod format;
 mod input;
 pub mod model;
 pub mod problem;

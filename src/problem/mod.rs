@@ -7,3 +7,4 @@ mod validate;
 pub use spec::{Contact, ContactKind, Cost, Limits, Phase, Problem, Term, Waypoint, Weight};
 pub use trajectory::Trajectory;
 pub use validate::ProblemError;
+pub(crate) use validate::check_dt;

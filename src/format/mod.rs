@@ -1,0 +1,26 @@
+//! Problem files, result files and the report.
+//!
+//! ```
+//! use endpoint_ddp::format::built_in_problem;
+//!
+//! let file = built_in_problem()?;
+//! assert_eq!(file.problem.robot.joints().len(), 6);
+//! # Ok::<(), endpoint_ddp::format::FileError>(())
+//! ```
+
+mod csv;
+mod guess;
+mod output;
+mod problem;
+mod result;
+mod schema;
+mod terms;
+mod values;
+mod yaml;
+
+pub use crate::input::FileError;
+pub use guess::read_guess;
+pub use output::{OutputFile, StagedFile};
+pub use problem::{ProblemFile, built_in_problem, read_problem};
+pub use result::Outcome;
+pub use schema::problem_schema;

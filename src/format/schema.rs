@@ -1,0 +1,302 @@
+//! The shape of a problem file. The doc comments here are what editors show beside each key.
+
+use schemars::{JsonSchema, generate::SchemaSettings};
+use serde::Deserialize;
+
+use super::values::{AllOrEach, Count, Named, Number};
+use crate::solver::{Dynamics, Factorization, Hessian, Rollout, VectorPath};
+
+/// The JSON Schema of problem files, for editors.
+pub fn problem_schema() -> String {
+    let schema = SchemaSettings::draft07()
+        .into_generator()
+        .into_root_schema_for::<Document>();
+    format!("{:#}\n", schema.as_value())
+}
+
+pub(super) type PerJoint = AllOrEach<Named<Number>>;
+
+/// A motion for endpoint-ddp to plan. Units are SI.
+#[derive(Deserialize, JsonSchema)]
+#[serde(
+    deny_unknown_fields,
+    expecting = "a problem: a map with `format`, `robot` and `phases`"
+)]
+#[schemars(title = "endpoint-ddp problem")]
+pub(super) struct Document {
+    /// The version of this format.
+    #[schemars(extend("const" = 1))]
+    pub format: Count,
+    pub robot: RobotSection,
+    #[serde(default)]
+    pub start: Start,
+    /// Frames that phases may hold still, by name.
+    #[serde(default)]
+    pub contacts: Named<ContactEntry>,
+    /// The length of a step in seconds. A phase may have its own.
+    pub dt: Option<Number>,
+    /// Terms added to every timed step.
+    #[serde(default)]
+    pub costs: Vec<TermEntry>,
+    /// The limits that hold as hard inequalities.
+    #[serde(default)]
+    pub limits: Vec<LimitWord>,
+    /// The horizon: runs of timed steps, and impacts.
+    pub phases: Vec<PhaseEntry>,
+    #[serde(default)]
+    pub endpoint: Endpoint,
+    #[serde(default)]
+    pub solver: SolverSection,
+}
+
+/// The robot, and what its URDF does not say.
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, expecting = "a map with `urdf`")]
+pub(super) struct RobotSection {
+    /// A URDF or xacro file: a path from this file's folder, or a package:// address.
+    pub urdf: String,
+    /// Whether the root link is fixed to the world (the default) or floats.
+    pub base: Option<Base>,
+    /// Joints to weld, each with its position.
+    #[serde(default)]
+    pub locked: Named<Number>,
+    /// Joints with no motor.
+    #[serde(default)]
+    pub passive: Vec<String>,
+    /// Rotor inertia, for all joints or by name. The default is 0.
+    pub armature: Option<PerJoint>,
+    /// Viscous damping, for all joints or by name. The default is the URDF's.
+    pub damping: Option<PerJoint>,
+    /// The greatest torque or force, for all joints or by name; 0 is no limit.
+    pub effort_limit: Option<PerJoint>,
+    /// The greatest speed, for all joints or by name; 0 is no limit.
+    pub velocity_limit: Option<PerJoint>,
+    /// More frames, by name. Every link is a frame already.
+    #[serde(default)]
+    pub frames: Named<FrameEntry>,
+    /// Propellers on a floating base.
+    #[serde(default)]
+    pub rotors: Vec<RotorEntry>,
+}
+
+#[derive(Clone, Copy, PartialEq, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum Base {
+    Fixed,
+    Floating,
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, expecting = "a map with `parent`")]
+pub(super) struct FrameEntry {
+    /// A link, or a frame above this one.
+    pub parent: String,
+    /// The origin in the parent.
+    pub position: Option<[Number; 3]>,
+    /// Roll, pitch and yaw in the parent.
+    pub rpy: Option<[Number; 3]>,
+    /// [x, y, z, w], in place of rpy.
+    pub quaternion: Option<[Number; 4]>,
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(
+    deny_unknown_fields,
+    expecting = "a map with `position` and `torque_ratio`"
+)]
+pub(super) struct RotorEntry {
+    /// Where the thrust acts, in the base's frame.
+    pub position: [Number; 3],
+    /// The direction of the thrust. The default is [0, 0, 1].
+    pub axis: Option<[Number; 3]>,
+    /// Moment about the axis for each newton of thrust.
+    pub torque_ratio: Number,
+    /// The greatest thrust.
+    pub max_thrust: Option<Number>,
+}
+
+/// The first state. What is left out is zero.
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(
+    default,
+    deny_unknown_fields,
+    expecting = "a map such as {joints: {name: 0.5}}"
+)]
+pub(super) struct Start {
+    /// A floating base's position.
+    pub position: Option<[Number; 3]>,
+    /// A floating base's roll, pitch and yaw.
+    pub rpy: Option<[Number; 3]>,
+    /// [x, y, z, w], in place of rpy.
+    pub quaternion: Option<[Number; 4]>,
+    /// Joint positions.
+    pub joints: Option<PerJoint>,
+    /// Joint velocities.
+    pub velocities: Option<PerJoint>,
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, expecting = "a map with `frame` and `type`")]
+pub(super) struct ContactEntry {
+    /// The frame that is held.
+    pub frame: String,
+    /// Whether a force holds the frame's origin, or a wrench the whole frame.
+    #[serde(rename = "type")]
+    pub kind: ContactWord,
+    /// The rate, in 1/s, at which a slip dies out. The default is 0.
+    pub damping: Option<Number>,
+    /// The friction coefficient. Without one, the contact has no cone.
+    pub friction: Option<Number>,
+    /// The length and width of a pose contact's sole.
+    pub sole: Option<[Number; 2]>,
+}
+
+#[derive(Clone, Copy, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum ContactWord {
+    Point,
+    Pose,
+}
+
+#[derive(Clone, Copy, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum LimitWord {
+    JointLimits,
+    VelocityLimits,
+    EffortLimits,
+    ContactCone,
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, expecting = "a map with `steps` or `impact`")]
+pub(super) struct PhaseEntry {
+    /// The number of timed steps.
+    pub steps: Option<Count>,
+    /// The length of a step in seconds, in place of the problem's.
+    pub dt: Option<Number>,
+    /// The contacts that hold through these steps.
+    pub contacts: Option<Vec<String>>,
+    /// In place of steps: one node that takes no time, and stops these contacts.
+    pub impact: Option<Vec<String>>,
+    /// Terms beside the problem's own.
+    #[serde(default)]
+    pub costs: Vec<TermEntry>,
+    #[serde(default)]
+    pub guess: GuessEntry,
+}
+
+/// A hint of where the phase ends.
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(
+    default,
+    deny_unknown_fields,
+    expecting = "a map such as {joints: {name: 0.5}}"
+)]
+pub(super) struct GuessEntry {
+    /// A floating base's position.
+    pub position: Option<[Number; 3]>,
+    /// A floating base's roll, pitch and yaw.
+    pub rpy: Option<[Number; 3]>,
+    /// [x, y, z, w], in place of rpy.
+    pub quaternion: Option<[Number; 4]>,
+    /// Joint positions.
+    pub joints: Option<PerJoint>,
+}
+
+/// What is asked of the last state.
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(
+    default,
+    deny_unknown_fields,
+    expecting = "a map with `constraints` or `costs`"
+)]
+pub(super) struct Endpoint {
+    /// Terms that are zero there. Their rows may depend on each other.
+    pub constraints: Vec<TermEntry>,
+    /// Terms that are paid for there.
+    pub costs: Vec<TermEntry>,
+}
+
+/// Rows r. As a cost they add ½ Σ weight·r²; as a constraint they are zero.
+#[derive(Deserialize, JsonSchema)]
+#[serde(
+    deny_unknown_fields,
+    expecting = "a term such as {type: velocity, weight: 0.1}"
+)]
+pub(super) struct TermEntry {
+    #[serde(rename = "type")]
+    pub kind: TermWord,
+    /// One number, or one for each row. A constraint has none.
+    pub weight: Option<AllOrEach<Vec<Number>>>,
+    /// For posture: the target. The default is the start's.
+    pub joints: Option<PerJoint>,
+    /// For position, rotation, pose, pointing and frame_velocity: a link or an added frame.
+    pub frame: Option<String>,
+    /// For position, pose and com: the target in the world.
+    pub position: Option<[Number; 3]>,
+    /// For rotation and pose: the target's roll, pitch and yaw.
+    pub rpy: Option<[Number; 3]>,
+    /// [x, y, z, w], in place of rpy.
+    pub quaternion: Option<[Number; 4]>,
+    /// For pointing: an axis of the frame.
+    pub axis: Option<[Number; 3]>,
+    /// For pointing: where that axis points in the world.
+    pub direction: Option<[Number; 3]>,
+}
+
+#[derive(Clone, Copy, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum TermWord {
+    Posture,
+    Velocity,
+    Acceleration,
+    Effort,
+    Position,
+    Rotation,
+    Pose,
+    Pointing,
+    FrameVelocity,
+    Com,
+    ContactForce,
+    ContactCone,
+    JointLimits,
+    VelocityLimits,
+    EffortLimits,
+}
+
+/// Settings of the solver. The command's flags override them.
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(
+    default,
+    deny_unknown_fields,
+    expecting = "a map such as {dynamics: forward}"
+)]
+pub(super) struct SolverSection {
+    /// Whether accelerations and forces (inverse) or efforts (forward) are decided.
+    #[schemars(extend("enum" = Dynamics::WORDS))]
+    pub dynamics: Option<String>,
+    /// How equalities and the endpoint multiplier are solved for.
+    #[schemars(extend("enum" = Factorization::WORDS))]
+    pub factorization: Option<String>,
+    /// How a trial step is taken.
+    #[schemars(extend("enum" = Rollout::WORDS))]
+    pub rollout: Option<String>,
+    /// Which second derivatives the direction uses.
+    #[schemars(extend("enum" = Hessian::WORDS))]
+    pub hessian: Option<String>,
+    /// The baseline: each endpoint constraint becomes a cost of this weight.
+    pub penalty: Option<Number>,
+    /// The KKT residual at which the solver stops.
+    pub tolerance: Option<Number>,
+    /// The most linearizations of the horizon.
+    pub max_iterations: Option<Count>,
+    /// The most seconds.
+    pub time_budget: Option<Number>,
+    /// The most threads.
+    pub threads: Option<Count>,
+    /// The segments that the horizon is solved in. By default it is split only where that wins.
+    pub segments: Option<Count>,
+    /// The vector instructions.
+    #[schemars(extend("enum" = VectorPath::WORDS))]
+    pub vector_path: Option<String>,
+}
