@@ -1,0 +1,251 @@
+//! Forward dynamics under contacts, as the correction that makes a guess of (a, λ) right:
+//!
+//! ```text
+//! M δa − Jᵀ δλ = −(error of the equation of motion)
+//! J δa         = −(contact rows)
+//! ```
+//!
+//! M = Lᵀ D L keeps the tree's sparsity. Dependent contact rows are met in the least-squares
+//! sense, by the least δλ.
+
+use super::{Data, Hold, Tree};
+use crate::simd::Lanes;
+
+/// A contact row is dependent when this little of its diagonal entry in J M⁻¹ Jᵀ is its own.
+const DEPENDENT: f64 = 1e-10;
+
+pub(crate) struct Forward<T> {
+    nv: usize,
+    /// For each row of L, its columns left of the diagonal, falling.
+    pattern: Vec<Vec<usize>>,
+    /// The lower triangle of M, row by row; then L, with 1/D on the diagonal.
+    mass: Vec<T>,
+    /// J L⁻¹, row by row.
+    jacobian: Vec<T>,
+    delassus: Vec<T>,
+    gram: Vec<T>,
+    spare: Vec<T>,
+}
+
+impl<T: Lanes> Forward<T> {
+    /// For up to `rows` contact rows.
+    #[inline(always)]
+    pub fn new(tree: &Tree, rows: usize) -> Self {
+        let (nv, zero) = (tree.nv, T::zero());
+        Self {
+            nv,
+            pattern: pattern(tree),
+            mass: vec![zero; nv * nv],
+            jacobian: vec![zero; rows * nv],
+            delassus: vec![zero; rows * rows],
+            gram: vec![zero; rows * rows],
+            spare: vec![zero; nv.max(rows)],
+        }
+    }
+
+    /// Forms and factorizes M, with `armature` (`nv`) on its diagonal. Needs `compose_inertias`.
+    #[inline(always)]
+    pub fn factorize(&mut self, tree: &Tree, data: &Data<T>, armature: &[f64]) {
+        let (nv, mass) = (self.nv, &mut self.mass);
+        for (i, columns) in self.pattern.iter().enumerate() {
+            mass[i * nv + i] = T::splat(armature[i]);
+            for &j in columns {
+                mass[i * nv + j] = T::zero();
+            }
+        }
+        for (own, freedom) in tree.freedoms.iter().enumerate() {
+            let momentum = data.subtrees[freedom.link]
+                .inertia
+                .apply(data.freedoms[own].axis);
+            for &above in tree.links[freedom.link]
+                .support
+                .iter()
+                .take_while(|&&above| above <= own)
+            {
+                let (i, j) = (freedom.column, tree.freedoms[above].column);
+                let entry = momentum.dot(data.freedoms[above].axis);
+                mass[i.max(j) * nv + i.min(j)] += if i == j && above != own {
+                    entry + entry
+                } else {
+                    entry
+                };
+            }
+        }
+        for (k, columns) in self.pattern.iter().enumerate().rev() {
+            let inverse = T::splat(1.0) / mass[k * nv + k];
+            mass[k * nv + k] = inverse;
+            for (at, &i) in columns.iter().enumerate() {
+                let factor = mass[k * nv + i] * inverse;
+                for &j in &columns[at..] {
+                    mass[i * nv + j] = factor.neg_mul_add(mass[k * nv + j], mass[i * nv + j]);
+                }
+                mass[k * nv + i] = factor;
+            }
+        }
+    }
+
+    /// D\[`column`\]: the inertia that this coordinate feels while those after it are free.
+    #[inline(always)]
+    pub fn pivot(&self, column: usize) -> T {
+        T::splat(1.0) / self.mass[column * (self.nv + 1)]
+    }
+
+    /// Turns the two errors, `motion` (`nv`) and `drift` (the contact rows), into −δa and −δλ.
+    #[inline(always)]
+    pub fn correct(
+        &mut self,
+        tree: &Tree,
+        data: &Data<T>,
+        holds: &[Hold],
+        motion: &mut [T],
+        drift: &mut [T],
+    ) {
+        let (nv, rows) = (self.nv, drift.len());
+        self.jacobian[..rows * nv].fill(T::zero());
+        for hold in holds {
+            let point = data.point(&hold.site);
+            for &freedom in &tree.links[hold.site.link].support {
+                let twist = data.freedoms[freedom].axis.at(point).array();
+                for (row, entry) in hold.rows().zip(twist) {
+                    self.jacobian[row * nv + tree.freedoms[freedom].column] += entry;
+                }
+            }
+        }
+        solve_transposed(&self.pattern, &self.mass, motion);
+        for i in 0..rows {
+            solve_transposed(
+                &self.pattern,
+                &self.mass,
+                &mut self.jacobian[i * nv..][..nv],
+            );
+            for k in 0..nv {
+                self.spare[k] = self.jacobian[i * nv + k] * self.mass[k * (nv + 1)];
+            }
+            drift[i] -= dot(&self.spare[..nv], motion);
+            for j in 0..=i {
+                self.delassus[i * rows + j] =
+                    dot(&self.spare[..nv], &self.jacobian[j * nv..][..nv]);
+            }
+        }
+        self.solve_delassus(drift);
+        for (i, &force) in drift.iter().enumerate() {
+            for (to, &entry) in motion.iter_mut().zip(&self.jacobian[i * nv..]) {
+                *to = entry.mul_add(force, *to);
+            }
+        }
+        for (i, columns) in self.pattern.iter().enumerate() {
+            let mut sum = motion[i] * self.mass[i * (nv + 1)];
+            for &j in columns {
+                sum = self.mass[i * nv + j].neg_mul_add(motion[j], sum);
+            }
+            motion[i] = sum;
+        }
+    }
+
+    /// b ← (C Cᵀ)⁺ b, which is C (CᵀC)⁻² Cᵀ b where the Cholesky factor C has lost columns.
+    #[inline(always)]
+    fn solve_delassus(&mut self, b: &mut [T]) {
+        let (n, factor) = (b.len(), &mut self.delassus);
+        if !cholesky(factor, n, DEPENDENT) {
+            return cholesky_solve(factor, b);
+        }
+        let inner = &mut self.spare[..n];
+        for i in 0..n {
+            inner[i] = T::zero();
+            self.gram[i * n..][..=i].fill(T::zero());
+            for k in i..n {
+                inner[i] = factor[k * n + i].mul_add(b[k], inner[i]);
+                for j in 0..=i {
+                    self.gram[i * n + j] =
+                        factor[k * n + i].mul_add(factor[k * n + j], self.gram[i * n + j]);
+                }
+            }
+        }
+        cholesky(&mut self.gram, n, 0.0);
+        for _ in 0..2 {
+            cholesky_solve(&self.gram, inner);
+        }
+        for i in 0..n {
+            b[i] = dot(&factor[i * n..][..=i], inner);
+        }
+    }
+}
+
+fn pattern(tree: &Tree) -> Vec<Vec<usize>> {
+    let mut rows = vec![std::collections::BTreeSet::new(); tree.nv];
+    for freedom in &tree.freedoms {
+        for &above in &tree.links[freedom.link].support {
+            let (i, j) = (freedom.column, tree.freedoms[above].column);
+            rows[i.max(j)].extend((i != j).then_some(i.min(j)));
+        }
+    }
+    // Mimic joints couple branches, and elimination then fills in.
+    for k in (0..tree.nv).rev() {
+        let mut rest = rows[k].clone();
+        if let Some(next) = rest.pop_last() {
+            rows[next].append(&mut rest);
+        }
+    }
+    rows.into_iter()
+        .map(|row| row.into_iter().rev().collect())
+        .collect()
+}
+
+/// b ← L⁻ᵀ b
+#[inline(always)]
+fn solve_transposed<T: Lanes>(pattern: &[Vec<usize>], factor: &[T], b: &mut [T]) {
+    for (i, columns) in pattern.iter().enumerate().rev() {
+        let (row, known) = (&factor[i * b.len()..], b[i]);
+        for &j in columns {
+            b[j] = row[j].neg_mul_add(known, b[j]);
+        }
+    }
+}
+
+#[inline(always)]
+fn dot<T: Lanes>(a: &[T], b: &[T]) -> T {
+    let mut sum = T::zero();
+    for (&a, &b) in a.iter().zip(b) {
+        sum = a.mul_add(b, sum);
+    }
+    sum
+}
+
+/// 1/x, and 0 for 0.
+#[inline(always)]
+fn reciprocal<T: Lanes>(x: T) -> T {
+    x.if_above(T::zero(), T::splat(1.0) / x, T::zero())
+}
+
+/// Factorizes a lower triangle in place. A dependent column becomes zero; says whether one did.
+#[inline(always)]
+fn cholesky<T: Lanes>(a: &mut [T], n: usize, tolerance: f64) -> bool {
+    let mut lost = T::zero();
+    for j in 0..n {
+        let (pivot, floor) = (
+            a[j * n + j] - dot(&a[j * n..][..j], &a[j * n..]),
+            a[j * n + j] * T::splat(tolerance),
+        );
+        lost += pivot.if_above(floor, T::zero(), T::splat(1.0));
+        a[j * n + j] = pivot.if_above(floor, pivot, T::zero()).sqrt();
+        let inverse = reciprocal(a[j * n + j]);
+        for i in j + 1..n {
+            a[i * n + j] = (a[i * n + j] - dot(&a[i * n..][..j], &a[j * n..])) * inverse;
+        }
+    }
+    lost.sum() > 0.0
+}
+
+#[inline(always)]
+fn cholesky_solve<T: Lanes>(factor: &[T], b: &mut [T]) {
+    let n = b.len();
+    for i in 0..n {
+        b[i] = (b[i] - dot(&factor[i * n..][..i], b)) * reciprocal(factor[i * n + i]);
+    }
+    for i in (0..n).rev() {
+        b[i] = b[i] * reciprocal(factor[i * n + i]);
+        for j in 0..i {
+            b[j] = factor[i * n + j].neg_mul_add(b[i], b[j]);
+        }
+    }
+}

@@ -1,0 +1,229 @@
+//! One node's share of the paper's two Riccati passes.
+//!
+//! With L Lᵀ = Q_zz and [k K_x K_c] = L⁻¹ [Q_z Q_zx Q_zc], the policy is
+//! δz = −L⁻ᵀ (k + K_x δx + K_c β). The paper's π̂, Π and π̌ are L⁻ᵀ times those three.
+
+use super::nullspace::Nullspace;
+use super::schur::Schur;
+use super::scratch::Scratch;
+use super::stage::{Blend, Quadratic, Shape, Stage};
+use super::{Failure, Method};
+use crate::matrix::{Mat, Mode, Part, Pivoting, add_scaled, zeros};
+use crate::simd::Isa;
+
+/// The value function's gradient is `x + xx δx + xc β`, for the endpoint multiplier β.
+pub(super) struct Value {
+    pub xx: Mat,
+    pub xc: Mat,
+    pub x: Vec<f64>,
+}
+
+impl Value {
+    pub fn new(isa: Isa, nx: usize, nr: usize) -> Self {
+        Self {
+            xx: Mat::new(isa, nx, nx),
+            xc: Mat::new(isa, nx, nr),
+            x: zeros(nx),
+        }
+    }
+
+    pub fn gradient(&self, x: &[f64], beta: &[f64], out: &mut [f64]) {
+        out.copy_from_slice(&self.x);
+        self.xx.apply_transposed(1.0, x, out);
+        self.xc.apply(1.0, beta, out);
+    }
+}
+
+/// A node's part of the solution.
+#[derive(Clone)]
+pub(crate) struct Step {
+    /// δx, δu and δy.
+    pub signals: Vec<f64>,
+    /// ξ⁺, the multiplier of the step that leads away from this node.
+    pub costate: Vec<f64>,
+    /// γ⁺, or β⁺ at the last node.
+    pub multiplier: Vec<f64>,
+}
+
+impl Step {
+    pub fn new(shape: Shape) -> Self {
+        Self {
+            signals: zeros(shape.signals()),
+            costate: zeros(shape.next),
+            multiplier: zeros(shape.nh),
+        }
+    }
+}
+
+enum Rows {
+    None,
+    Nullspace(Nullspace),
+    Schur(Schur),
+}
+
+pub(super) struct Factor {
+    pub value: Value,
+    rows: Rows,
+    /// L⁻¹
+    root: Mat,
+    kx: Mat,
+    kc: Mat,
+    k: Vec<f64>,
+}
+
+impl Factor {
+    pub fn new(isa: Isa, shape: Shape, nr: usize, method: Method) -> Self {
+        let Shape { nx, nu, .. } = shape;
+        let rows = match method {
+            _ if shape.nh == 0 => Rows::None,
+            Method::Nullspace(_) => Rows::Nullspace(Nullspace::new(isa, shape, nr)),
+            Method::Schur => Rows::Schur(Schur::new(isa, shape, nr)),
+        };
+        Self {
+            value: Value::new(isa, nx, nr),
+            rows,
+            root: Mat::new(isa, nu, nu),
+            kx: Mat::new(isa, nu, nx),
+            kc: Mat::new(isa, nu, nr),
+            k: zeros(nu),
+        }
+    }
+
+    pub fn find_basis(&mut self, stage: &Stage, pivoting: Pivoting, s: &mut Scratch) {
+        if let Rows::Nullspace(rows) = &mut self.rows {
+            rows.find_basis(stage, pivoting, s);
+        }
+    }
+
+    /// The nullspace, if the rows depend on each other.
+    pub fn dependent(&self, stage: &Stage) -> Option<&Nullspace> {
+        match &self.rows {
+            Rows::Nullspace(rows) if rows.rank < stage.shape.nh => Some(rows),
+            _ => None,
+        }
+    }
+
+    /// The endpoint-independent pass: Q from V′, then V_xx = Q_xx − K_xᵀ K_x.
+    pub fn factorize(
+        &mut self,
+        stage: &Stage,
+        next: &Value,
+        blend: Blend,
+        s: &mut Scratch,
+    ) -> Result<(), Failure> {
+        let (Shape { nx, nu, .. }, vxx) = (stage.shape, &mut self.value.xx);
+        s.qux.resize(nu, nx);
+        s.quu.resize(nu, nu);
+        let mut q = Quadratic {
+            xx: vxx,
+            ux: &mut s.qux,
+            uu: &mut s.quu,
+        };
+        stage
+            .transition
+            .pull_quadratic(&next.xx, &mut q, &mut s.spare);
+        stage.add_hessian(blend, &mut q, &mut s.spare);
+        if let Rows::Nullspace(rows) = &mut self.rows {
+            rows.reduce(vxx, s);
+        }
+        if !self.root.inverse_cholesky(&mut s.quu, 1e-15) {
+            return Err(Failure::NotConvex);
+        }
+        self.kx
+            .product(Mode::Set, Part::All, self.root.left().lower(), s.qux.view());
+        vxx.product(Mode::Subtract, Part::Upper, self.kx.t(), self.kx.view());
+        if let Rows::Schur(rows) = &mut self.rows {
+            rows.factorize(stage, &self.root, &self.kx, vxx, s)?;
+        }
+        vxx.mirror();
+        Ok(())
+    }
+
+    /// The endpoint-dependent pass, on the same factors. `reach` sums K_cᵀ K_c, which comes to the
+    /// paper's r_x δX_N without its rollout of matrices.
+    pub fn add_endpoint(&mut self, stage: &Stage, next: &Value, reach: &mut Mat, s: &mut Scratch) {
+        let vxc = &mut self.value.xc;
+        s.qux.resize(stage.shape.nu, vxc.cols());
+        stage.transition.pull_columns(&next.xc, vxc, &mut s.qux);
+        if let Rows::Nullspace(rows) = &mut self.rows {
+            rows.reduce_endpoint(vxc, s);
+        }
+        self.kc
+            .product(Mode::Set, Part::All, self.root.left().lower(), s.qux.view());
+        vxc.product(Mode::Subtract, Part::All, self.kx.t(), self.kc.view());
+        reach.product(Mode::Add, Part::Upper, self.kc.t(), self.kc.view());
+        if let Rows::Schur(rows) = &mut self.rows {
+            rows.add_endpoint(&self.kc, vxc, reach, s);
+        }
+    }
+
+    /// The backward pass of the gradients. `miss` sums this node's part of r_x δx̂_N.
+    pub fn add_gradient(&mut self, stage: &Stage, next: &Value, miss: &mut [f64], s: &mut Scratch) {
+        let ([ahead, qu, spare, _], vx) = (&mut s.vectors, &mut self.value.x);
+        let ahead = &mut ahead[..stage.shape.next];
+        ahead.copy_from_slice(&next.x);
+        next.xx.apply_transposed(1.0, &stage.gap, ahead);
+        next.xc.apply_transposed(1.0, &stage.gap, miss);
+        stage.pull_back(&stage.gradient, vx, qu);
+        stage.transition.pull(ahead, vx, qu);
+        if let Rows::Nullspace(rows) = &mut self.rows {
+            rows.reduce_gradient(&stage.h, vx, qu, miss);
+        }
+        self.k.fill(0.0);
+        self.root.apply(1.0, qu, &mut self.k);
+        self.kx.apply_transposed(-1.0, &self.k, vx);
+        self.kc.apply_transposed(-1.0, &self.k, miss);
+        if let Rows::Schur(rows) = &mut self.rows {
+            rows.add_gradient(&stage.h, &self.k, vx, miss, spare);
+        }
+    }
+
+    /// Writes the policy's δu at δx and β. With `gamma` it writes γ⁺ too; without, it leaves out
+    /// the feed-forward term.
+    pub fn control(
+        &self,
+        x: &[f64],
+        beta: &[f64],
+        u: &mut [f64],
+        gamma: Option<&mut [f64]>,
+        s: &mut Scratch,
+    ) {
+        let ([pull, z, spare, unused], nz) = (&mut s.vectors, self.root.rows());
+        let (offset, gamma) = (gamma.is_some(), gamma.unwrap_or(unused));
+        pull[..nz].fill(0.0);
+        if offset {
+            add_scaled(pull, 1.0, &self.k[..nz]);
+        }
+        self.kx.apply(1.0, x, pull);
+        self.kc.apply(1.0, beta, pull);
+        if let Rows::Schur(rows) = &self.rows {
+            rows.multiplier(offset, (x, beta), gamma, pull, spare);
+        }
+        if let Rows::Nullspace(rows) = &self.rows {
+            z[..nz].fill(0.0);
+            self.root.apply_transposed(-1.0, pull, z);
+            rows.expand(offset, x, &z[..nz], u, spare);
+            if offset {
+                rows.multiplier(x, z, beta, gamma, spare);
+            }
+        } else {
+            u[..nz].fill(0.0);
+            self.root.apply_transposed(-1.0, pull, u);
+        }
+    }
+
+    /// The multiplications and additions that `factorize` needs, counting one triangle of each
+    /// symmetric product and none of the zeros that it skips.
+    pub fn flops(&self, stage: &Stage) -> f64 {
+        let (Shape { nx, nu, nh, .. }, nz) = (stage.shape, self.root.rows());
+        let outputs = stage.spans.iter().enumerate().map(|(i, span)| {
+            2 * span.1.saturating_sub(span.0) * if i < nx { nx - i } else { nx + nu }
+        });
+        let (rank, both) = (nu - nz, nx + nz);
+        let rows = match self.rows {
+            Rows::Schur(_) => nh * (nu * (nu + nh + 2 * nx) + nx * (nh + nx)),
+            _ => 2 * rank * both * (both + rank),
+        };
+        (outputs.sum::<usize>() + rows + nz * (2 * nz * nz / 3 + nx * both) + 2 * nx * nx) as f64
+    }
+}

@@ -1,0 +1,43 @@
+//! The paper's method: a linear-quadratic problem with stagewise and endpoint equalities, solved
+//! exactly in time linear in the horizon. It knows only matrices.
+//!
+//! A problem is N + 1 [`Stage`]s. The first state is given, so δx₀ = 0, and the last stage's
+//! equalities are the endpoint's.
+
+mod factor;
+mod gains;
+mod join;
+mod multiplier;
+mod nullspace;
+mod riccati;
+mod schur;
+mod scratch;
+mod segment;
+mod stage;
+#[cfg(test)]
+mod tests;
+mod transition;
+
+pub(crate) use factor::Step;
+pub(crate) use gains::feedback_gains;
+pub(crate) use riccati::Riccati;
+pub(crate) use stage::{Blend, Entry, Shape, Stage};
+pub(crate) use transition::{Block, Integrator, Transition};
+
+use crate::matrix::Pivoting;
+
+/// How equalities are factorized.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Method {
+    Nullspace(Pivoting),
+    Schur,
+}
+
+/// Why a factorization failed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Failure {
+    /// Some Q_zz is not positive definite.
+    NotConvex,
+    /// A Schur complement is singular.
+    DependentRows,
+}

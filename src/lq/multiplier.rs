@@ -1,0 +1,176 @@
+//! The endpoint multiplier β⁺, from S β⁺ = r̂ with S = r_x δX_N and r̂ = r̄ + r_x δx̂_N.
+
+use super::schur::DEPENDENT;
+use super::{Failure, Method};
+use crate::matrix::{Elimination, Mat, add_scaled, dot, norm, zeros};
+use crate::simd::Isa;
+
+/// S holds squares, so this drops a row whose own part is about a millionth of it.
+const RANK_TOLERANCE: f64 = 1e-12;
+/// A row that the controls move this much less than they move the best is out of their reach.
+const UNCONTROLLABLE: f64 = 1e-22;
+
+pub(super) struct Multiplier {
+    method: Method,
+    /// S, with zeros for the rows that cannot be moved.
+    pub reach: Mat,
+    /// 1/√S_ii, so that the rank does not depend on a row's units.
+    scales: Vec<f64>,
+    elimination: Elimination,
+    order: Vec<usize>,
+    pub rank: usize,
+    /// The nullspace forms' pseudo-inverse of S's basic columns; for `schur`, a Cholesky factor's inverse.
+    inverse: Mat,
+    work: Mat,
+    root: Mat,
+    vectors: [Vec<f64>; 2],
+}
+
+impl Multiplier {
+    pub fn new(isa: Isa, nr: usize, method: Method) -> Self {
+        let square = || Mat::new(isa, nr, nr);
+        Self {
+            method,
+            reach: square(),
+            scales: zeros(nr),
+            elimination: Elimination::new(isa, nr, nr),
+            order: vec![0; nr],
+            rank: 0,
+            inverse: square(),
+            work: square(),
+            root: square(),
+            vectors: [zeros(nr), zeros(nr)],
+        }
+    }
+
+    /// Factorizes S, of which `reach` holds the upper triangle. `rows` is r_x.
+    pub fn factorize(&mut self, reach: &Mat, rows: &Mat) -> Result<(), Failure> {
+        let nr = reach.rows();
+        self.reach.assign(reach.view());
+        self.reach.mirror();
+        let [lengths, _] = &mut self.vectors;
+        for (i, length) in lengths.iter_mut().enumerate() {
+            *length = dot(rows.row(i), rows.row(i));
+        }
+        let longest = lengths.iter().fold(0.0_f64, |a, &b| a.max(b));
+        let ease = |i: usize| {
+            if lengths[i] > 1e-26 * longest {
+                reach[(i, i)] / lengths[i]
+            } else {
+                0.0
+            }
+        };
+        let easiest = (0..nr).map(ease).fold(0.0, f64::max);
+        for i in 0..nr {
+            self.scales[i] = if ease(i) > UNCONTROLLABLE * easiest {
+                reach[(i, i)].sqrt().recip()
+            } else {
+                0.0
+            };
+        }
+        for i in 0..nr {
+            for j in 0..nr {
+                if self.scales[i] == 0.0 || self.scales[j] == 0.0 {
+                    self.reach[(i, j)] = 0.0;
+                }
+                self.work[(i, j)] = self.reach[(i, j)] * self.scales[j];
+            }
+        }
+        match self.method {
+            Method::Nullspace(pivoting) => {
+                self.rank = self.elimination.factorize(
+                    &self.work,
+                    pivoting,
+                    RANK_TOLERANCE,
+                    &mut self.order,
+                    &mut self.inverse,
+                );
+            }
+            Method::Schur => {
+                self.work.assign(self.reach.view());
+                if !self.inverse.inverse_cholesky(&mut self.work, DEPENDENT) {
+                    return Err(Failure::DependentRows);
+                }
+                self.rank = nr;
+            }
+        }
+        Ok(())
+    }
+
+    /// Writes β = S⁺ `miss`, the paper's Y (Yᵀ S Y)⁻¹ Yᵀ r̂. Rows that conflict are left with their
+    /// least-squares residual.
+    pub fn solve(&mut self, miss: &[f64], beta: &mut [f64]) {
+        beta.fill(0.0);
+        self.refine(miss, beta);
+        if self.rank < miss.len() {
+            // S S⁺ projects on the range, which gives the least of the multipliers that serve.
+            self.vectors[0].copy_from_slice(beta);
+            beta.fill(0.0);
+            self.add_solution(beta);
+            self.vectors[0].copy_from_slice(beta);
+            beta.fill(0.0);
+            self.reach.apply_transposed(1.0, &self.vectors[0], beta);
+        }
+        self.refine(miss, beta);
+    }
+
+    fn refine(&mut self, miss: &[f64], beta: &mut [f64]) {
+        self.vectors[0].copy_from_slice(miss);
+        self.reach
+            .apply_transposed(-1.0, beta, &mut self.vectors[0]);
+        self.add_solution(beta);
+    }
+
+    /// Adds to `beta` a solution for the right-hand side in `vectors[0]`.
+    fn add_solution(&mut self, beta: &mut [f64]) {
+        let [right, half] = &mut self.vectors;
+        half.fill(0.0);
+        self.inverse.apply(1.0, right, half);
+        if self.method == Method::Schur {
+            return self.inverse.apply_transposed(1.0, half, beta);
+        }
+        for (&i, value) in self.order[..self.rank].iter().zip(&*half) {
+            beta[i] += self.scales[i] * value;
+        }
+    }
+
+    /// Writes the β = (S + δ I)⁻¹ `miss` whose norm is `bound`: the step for the cost `bound · ‖r‖`
+    /// in place of the constraint. It leaves the residual δ β.
+    pub fn solve_bounded(&mut self, miss: &[f64], bound: f64, beta: &mut [f64]) {
+        // 1/‖β(δ)‖ is concave and nearly linear, so Newton's method on it takes a few steps.
+        let (mut low, mut high) = (0.0, norm(miss) / bound);
+        let mut compliance = high;
+        for _ in 0..40 {
+            self.work.assign(self.reach.view());
+            for i in 0..miss.len() {
+                self.work[(i, i)] += compliance;
+            }
+            let mut newton = 0.0;
+            if self.root.inverse_cholesky(&mut self.work, 1e-14) {
+                let half = &mut self.vectors[0];
+                half.fill(0.0);
+                beta.fill(0.0);
+                self.root.apply(1.0, miss, half);
+                self.root.apply_transposed(1.0, half, beta);
+                let length = norm(beta);
+                if (length / bound - 1.0).abs() < 1e-12 {
+                    return;
+                }
+                *(if length > bound { &mut low } else { &mut high }) = compliance;
+                half.fill(0.0);
+                self.root.apply(1.0, beta, half);
+                newton = compliance + (length / bound - 1.0) * length * length / dot(half, half);
+            } else {
+                low = compliance;
+            }
+            compliance = if low < newton && newton < high {
+                newton
+            } else {
+                (low * high).sqrt().max(0.01 * high)
+            };
+        }
+        let excess = (bound / norm(beta)).min(1.0) - 1.0;
+        self.vectors[0].copy_from_slice(beta);
+        add_scaled(beta, excess, &self.vectors[0]);
+    }
+}

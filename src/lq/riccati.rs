@@ -1,0 +1,284 @@
+//! The whole horizon: the paper's "Compute Direction", in one segment or several.
+
+use std::time::{Duration, Instant};
+
+use super::factor::{Factor, Step};
+use super::join::Join;
+use super::multiplier::Multiplier;
+use super::scratch::Scratch;
+use super::segment::Segment;
+use super::stage::{Blend, Quadratic, Shape, Stage};
+use super::{Failure, Method};
+use crate::matrix::{Mode, Part, norm, zeros};
+use crate::parallel::{Share, even_shares, share_out};
+use crate::simd::Isa;
+
+/// What a node of an inner segment costs beside one of the last, which has fewer open rows.
+const INNER_COST: f64 = 1.5;
+
+pub(crate) struct Riccati {
+    method: Method,
+    parallel: bool,
+    pub(super) factors: Vec<Factor>,
+    pub(super) segments: Vec<Segment>,
+    join: Option<Join>,
+    basis_finders: Vec<BasisFinder>,
+    multiplier: Multiplier,
+    /// ρ of the cost ½ Σ ρ r² on the linearized endpoint rows. Where those are met it leaves the
+    /// solution as it is, and makes the endpoint-independent pass convex and stable.
+    pub stiffness: Vec<f64>,
+    /// What is left of the endpoint rows after the step.
+    pub residual: Vec<f64>,
+    /// Whether the bound on the multiplier kept the step from meeting them.
+    pub bounded: bool,
+    /// The last factorization's time: the two passes, and their critical path.
+    pub times: [Duration; 3],
+}
+
+struct BasisFinder(usize, Scratch);
+
+impl Share for BasisFinder {
+    fn nodes(&self) -> usize {
+        self.0
+    }
+}
+
+impl Riccati {
+    /// For `stages`, of which there are at least two, in `segments` parts on `threads` threads.
+    pub fn new(stages: &[Stage], method: Method, segments: usize, threads: usize) -> Self {
+        let shapes: Vec<_> = stages.iter().map(|stage| stage.shape).collect();
+        let (isa, n): (Isa, _) = (stages[0].hx.isa(), stages.len() - 1);
+        let (largest, nr) = (
+            shapes.iter().copied().fold(Shape::default(), Shape::max),
+            shapes[n].nh,
+        );
+        let count = segments.clamp(1, n);
+        let inner =
+            (n as f64 / ((count - 1) as f64 + INNER_COST) * (count - 1) as f64).round() as usize;
+        let inner = inner.clamp(count - 1, n - 1);
+        let (mut factors, mut first) = (Vec::with_capacity(n), 0);
+        let segments = even_shares(inner, count - 1).chain([n - inner]).map(|len| {
+            first += len;
+            let rows = if first == n { nr } else { shapes[first].nx };
+            let mut segment = Segment::new(
+                isa,
+                &shapes[first - len..first],
+                largest,
+                rows,
+                method,
+                &mut factors,
+            );
+            segment.end.xc.set_identity();
+            segment
+        });
+        let segments: Vec<_> = segments.collect();
+        Self {
+            method,
+            parallel: threads > 1,
+            factors,
+            join: (count > 1).then(|| Join::new(isa, &segments)),
+            segments,
+            basis_finders: even_shares(n, threads)
+                .map(|len| BasisFinder(len, Scratch::new(isa, largest, 0)))
+                .collect(),
+            multiplier: Multiplier::new(isa, nr, method),
+            stiffness: zeros(nr),
+            residual: zeros(nr),
+            bounded: false,
+            times: [Duration::ZERO; 3],
+        }
+    }
+
+    /// Finds every node's nullspace. It must run whenever h_x or h_u change.
+    pub fn find_bases(&mut self, stages: &[Stage]) {
+        if let Method::Nullspace(pivoting) = self.method {
+            let items = (stages, &mut self.factors[..]);
+            share_out(
+                self.parallel,
+                &mut self.basis_finders,
+                items,
+                &|finder, (stages, factors)| {
+                    for (stage, factor) in stages.iter().zip(factors) {
+                        factor.find_basis(stage, pivoting, &mut finder.1);
+                    }
+                },
+            );
+        }
+    }
+
+    /// Both Riccati passes and the multiplier's factorization: all that does not depend on
+    /// gradients, gaps or residuals.
+    pub fn factorize(&mut self, stages: &[Stage], blend: Blend) -> Result<(), Failure> {
+        let last = &stages[stages.len() - 1];
+        self.set_terminal_value(last, blend);
+        if let Some(join) = &mut self.join {
+            join.guess_ends(&mut self.segments);
+        }
+        share_out(
+            self.parallel,
+            &mut self.segments,
+            (stages, &mut self.factors[..]),
+            &|segment, (stages, factors)| {
+                segment.outcome = segment.factorize(stages, factors, blend);
+            },
+        );
+        self.times = [Duration::ZERO; 3];
+        for Segment { times, .. } in &self.segments {
+            self.times = [
+                self.times[0] + times[0],
+                self.times[1] + times[1],
+                self.times[2].max(times[0] + times[1]),
+            ];
+        }
+        self.segments
+            .iter()
+            .try_for_each(|segment| segment.outcome)?;
+        let began = Instant::now();
+        if let Some(join) = &mut self.join {
+            join.factorize(&mut self.segments, &self.factors)?;
+        }
+        let whole = self
+            .join
+            .as_ref()
+            .map_or(&self.segments[0], |join| &join.whole);
+        let outcome = self.multiplier.factorize(&whole.reach, &last.hx);
+        let serial = began.elapsed();
+        self.times[1] += serial;
+        self.times[2] += serial;
+        outcome
+    }
+
+    fn set_terminal_value(&mut self, last: &Stage, blend: Blend) {
+        let Some(Segment {
+            end, scratch: s, ..
+        }) = self.segments.last_mut()
+        else {
+            return;
+        };
+        s.qux.resize(0, last.shape.nx);
+        s.quu.resize(0, 0);
+        s.spare.scale_rows(&self.stiffness, &last.hx);
+        end.xx
+            .product(Mode::Set, Part::Upper, last.hx.t(), s.spare.view());
+        last.add_hessian(
+            blend,
+            &mut Quadratic {
+                xx: &mut end.xx,
+                ux: &mut s.qux,
+                uu: &mut s.quu,
+            },
+            &mut s.spare,
+        );
+        end.xx.mirror();
+        end.xc.assign_transposed(&last.hx);
+    }
+
+    /// Carries the stages' gradients, gaps and residuals back through the factors.
+    pub fn backward(&mut self, stages: &[Stage]) {
+        let last = &stages[stages.len() - 1];
+        self.segments
+            .iter_mut()
+            .for_each(|segment| segment.miss.fill(0.0));
+        if let Some(Segment { end, miss, .. }) = self.segments.last_mut() {
+            last.pull_back(&last.gradient, &mut end.x, &mut []);
+            for (i, pull) in miss.iter_mut().enumerate() {
+                *pull = self.stiffness[i] * last.h[i];
+            }
+            last.hx.apply_transposed(1.0, miss, &mut end.x);
+            miss.copy_from_slice(&last.h);
+        }
+        share_out(
+            self.parallel,
+            &mut self.segments,
+            (stages, &mut self.factors[..]),
+            &|segment, (stages, factors)| {
+                segment.backward(stages, factors);
+            },
+        );
+        if let Some(join) = &mut self.join {
+            join.backward(&self.segments, &self.factors);
+        }
+    }
+
+    /// Finds β⁺, no longer than `bound`, and writes the direction and the multipliers. Needs `backward`.
+    pub fn forward(&mut self, stages: &[Stage], bound: f64, steps: &mut [Step]) {
+        let whole = self
+            .join
+            .as_mut()
+            .map_or(&mut self.segments[0], |join| &mut join.whole);
+        self.multiplier.solve(&whole.miss, &mut whole.beta);
+        self.bounded = norm(&whole.beta) > bound;
+        if self.bounded {
+            self.multiplier
+                .solve_bounded(&whole.miss, bound, &mut whole.beta);
+        }
+        if let Some(join) = &mut self.join {
+            join.forward(&mut self.segments);
+        }
+        let items = ((stages, &mut self.factors[..]), &mut *steps);
+        share_out(self.parallel, &mut self.segments, items, &|segment,
+                                                              (
+            (stages, factors),
+            steps,
+        )| {
+            segment.forward(stages, factors, steps);
+        });
+        let (Some(segment), Some(last), Some(step)) =
+            (self.segments.last(), stages.last(), steps.last_mut())
+        else {
+            return;
+        };
+        step.signals[..last.shape.nx].copy_from_slice(&segment.last_state);
+        last.push_forward(&mut step.signals);
+        self.residual.copy_from_slice(&last.h);
+        last.hx.apply(1.0, &step.signals, &mut self.residual);
+        for (i, beta) in step.multiplier.iter_mut().enumerate() {
+            *beta = segment.beta[i] + self.stiffness[i] * self.residual[i];
+        }
+    }
+
+    /// Writes −Π δx at node `k`: the feedback that ignores the endpoint.
+    pub fn feedback(&mut self, k: usize, x: &[f64], u: &mut [f64]) {
+        let mut first = 0;
+        let owner = self.segments.iter_mut().find(|segment| {
+            first += segment.nodes();
+            k < first
+        });
+        if let Some(Segment { beta, scratch, .. }) = owner {
+            beta.fill(0.0);
+            self.factors[k].control(x, beta, u, None, scratch);
+        }
+    }
+
+    /// Whether node `k`'s stagewise rows depend on each other.
+    pub fn is_dependent(&self, k: usize, stage: &Stage) -> bool {
+        self.factors
+            .get(k)
+            .is_some_and(|factor| factor.dependent(stage).is_some())
+    }
+
+    /// Keeps of node `k`'s rows `h` the part that its control can remove.
+    pub fn project(&mut self, k: usize, stage: &Stage, h: &mut [f64]) {
+        if let Some(rows) = self
+            .factors
+            .get(k)
+            .and_then(|factor| factor.dependent(stage))
+        {
+            rows.project(&stage.hu, h, &mut self.segments[0].scratch.vectors[0]);
+        }
+    }
+
+    /// S's diagonal entry: how far a unit multiplier moves this endpoint row.
+    pub fn reach(&self, row: usize) -> f64 {
+        self.multiplier.reach[(row, row)]
+    }
+
+    /// The arithmetic of the last endpoint-independent pass.
+    pub fn flops(&self, stages: &[Stage]) -> f64 {
+        self.factors
+            .iter()
+            .zip(stages)
+            .map(|(factor, stage)| factor.flops(stage))
+            .sum()
+    }
+}

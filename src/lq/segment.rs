@@ -1,0 +1,144 @@
+//! The passes over consecutive nodes, with the endpoint at their end left open.
+
+use std::time::{Duration, Instant};
+
+use super::factor::{Factor, Step, Value};
+use super::scratch::Scratch;
+use super::stage::{Blend, Shape, Stage};
+use super::{Failure, Method};
+use crate::matrix::{Mat, zeros};
+use crate::parallel::Share;
+use crate::simd::Isa;
+
+/// After the passes, the segment's end rows are `first.xcᵀ δx₀ + miss − reach · β`.
+pub(super) struct Segment {
+    len: usize,
+    pub scratch: Scratch,
+    /// The value function after its last node.
+    pub end: Value,
+    /// The upper triangle of S.
+    pub reach: Mat,
+    pub miss: Vec<f64>,
+    /// Where the forward pass starts, and the multiplier that it uses.
+    pub first_state: Vec<f64>,
+    pub beta: Vec<f64>,
+    /// Where the forward pass ends.
+    pub last_state: Vec<f64>,
+    pub outcome: Result<(), Failure>,
+    /// The time of each pass in the last factorization.
+    pub times: [Duration; 2],
+}
+
+impl Share for Segment {
+    fn nodes(&self) -> usize {
+        self.len
+    }
+}
+
+impl Segment {
+    /// For `shapes`, which end in `nr` open rows, with room in the scratch for `largest`.
+    pub fn new(
+        isa: Isa,
+        shapes: &[Shape],
+        largest: Shape,
+        nr: usize,
+        method: Method,
+        factors: &mut Vec<Factor>,
+    ) -> Self {
+        factors.extend(
+            shapes
+                .iter()
+                .map(|&shape| Factor::new(isa, shape, nr, method)),
+        );
+        let last = shapes[shapes.len() - 1].next;
+        Self {
+            len: shapes.len(),
+            scratch: Scratch::new(isa, largest, nr),
+            end: Value::new(isa, last, nr),
+            reach: Mat::new(isa, nr, nr),
+            miss: zeros(nr),
+            first_state: zeros(shapes[0].nx),
+            beta: zeros(nr),
+            last_state: zeros(last),
+            outcome: Ok(()),
+            times: [Duration::ZERO; 2],
+        }
+    }
+
+    /// Both passes. They take turns on blocks of nodes, so that the second finds the factors of
+    /// the first in the cache.
+    pub fn factorize(
+        &mut self,
+        stages: &[Stage],
+        factors: &mut [Factor],
+        blend: Blend,
+    ) -> Result<(), Failure> {
+        let block = (16_384 / self.last_state.len().pow(2).max(1)).max(1);
+        self.reach.clear();
+        self.times = [Duration::ZERO; 2];
+        for first in (0..self.len).step_by(block).rev() {
+            let (nodes, began) = (first..self.len.min(first + block), Instant::now());
+            for k in nodes.clone().rev() {
+                let (factor, next) = with_next(factors, k, &self.end);
+                factor.factorize(&stages[k], next, blend, &mut self.scratch)?;
+            }
+            let between = Instant::now();
+            for k in nodes.rev().filter(|_| !self.miss.is_empty()) {
+                let (factor, next) = with_next(factors, k, &self.end);
+                factor.add_endpoint(&stages[k], next, &mut self.reach, &mut self.scratch);
+            }
+            self.times[0] += between - began;
+            self.times[1] += between.elapsed();
+        }
+        Ok(())
+    }
+
+    /// Carries the gradients back, and adds their effect to `miss`.
+    pub fn backward(&mut self, stages: &[Stage], factors: &mut [Factor]) {
+        for k in (0..self.len).rev() {
+            let (factor, next) = with_next(factors, k, &self.end);
+            factor.add_gradient(&stages[k], next, &mut self.miss, &mut self.scratch);
+        }
+    }
+
+    /// The linear rollout from `first_state` under `beta`.
+    pub fn forward(&mut self, stages: &[Stage], factors: &[Factor], steps: &mut [Step]) {
+        for (k, stage) in stages.iter().enumerate() {
+            let (before, after) = steps.split_at_mut(k + 1);
+            let step = &mut before[k];
+            let (x, u) = step.signals.split_at_mut(stage.shape.nx);
+            if k == 0 {
+                x.copy_from_slice(&self.first_state);
+            }
+            factors[k].control(
+                x,
+                &self.beta,
+                u,
+                Some(&mut step.multiplier),
+                &mut self.scratch,
+            );
+            let next = after.first_mut().map_or(&mut self.last_state[..], |next| {
+                &mut next.signals[..stage.shape.next]
+            });
+            next.copy_from_slice(&stage.gap);
+            stage.transition.push(x, u, next);
+            factors
+                .get(k + 1)
+                .map_or(&self.end, |next| &next.value)
+                .gradient(next, &self.beta, &mut step.costate);
+            stage.push_forward(&mut step.signals);
+        }
+    }
+}
+
+fn with_next<'a>(
+    factors: &'a mut [Factor],
+    k: usize,
+    end: &'a Value,
+) -> (&'a mut Factor, &'a Value) {
+    let (before, after) = factors.split_at_mut(k + 1);
+    (
+        &mut before[k],
+        after.first().map_or(end, |next| &next.value),
+    )
+}

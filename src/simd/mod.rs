@@ -1,0 +1,255 @@
+//! Vector lanes, and the choice among them at run time.
+//!
+//! Code that is generic over [`Lanes`] must be `#[inline(always)]` down from a call of
+//! [`Lanes::run`], which is what compiles it for the wider instructions. A new instruction set is
+//! one more implementation of the trait and one more arm of [`dispatch!`].
+
+mod portable;
+#[cfg(target_arch = "x86_64")]
+mod x86;
+
+use std::ops::{Add, AddAssign, Div, Mul, Neg, Sub, SubAssign};
+
+pub(crate) use portable::Portable;
+#[cfg(target_arch = "x86_64")]
+pub(crate) use x86::{Avx2, Avx512};
+
+/// The most lanes of any path. Matrix rows are padded to a multiple of it.
+pub(crate) const MAX_LANES: usize = 8;
+
+/// An instruction set. Only [`Isa::available`] gives out the wide ones, so holding one proves that
+/// the processor has it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Isa {
+    #[cfg(target_arch = "x86_64")]
+    Avx512(Detected),
+    #[cfg(target_arch = "x86_64")]
+    Avx2(Detected),
+    Portable,
+    Scalar,
+}
+
+/// A token that only this module can make.
+#[cfg(target_arch = "x86_64")]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Detected(());
+
+impl Isa {
+    /// Every path of this processor, the widest first.
+    pub fn available() -> impl Iterator<Item = Self> {
+        #[cfg(target_arch = "x86_64")]
+        let wide = {
+            let avx2 = is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma");
+            let avx512 = avx2 && is_x86_feature_detected!("avx512f");
+            [
+                avx512.then_some(Self::Avx512(Detected(()))),
+                avx2.then_some(Self::Avx2(Detected(()))),
+            ]
+        };
+        #[cfg(not(target_arch = "x86_64"))]
+        let wide = [None::<Self>];
+        wide.into_iter()
+            .flatten()
+            .chain([Self::Portable, Self::Scalar])
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx512(_) => "avx512",
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx2(_) => "avx2",
+            Self::Portable => "portable",
+            Self::Scalar => "scalar",
+        }
+    }
+}
+
+/// Evaluates an expression with `$lanes` as the lane type of `$isa`, compiled for that set.
+macro_rules! dispatch {
+    ($isa:expr, $lanes:ident => $body:expr) => {
+        match $isa {
+            #[cfg(target_arch = "x86_64")]
+            $crate::simd::Isa::Avx512(_) => dispatch!(@ $crate::simd::Avx512, $lanes => $body),
+            #[cfg(target_arch = "x86_64")]
+            $crate::simd::Isa::Avx2(_) => dispatch!(@ $crate::simd::Avx2, $lanes => $body),
+            $crate::simd::Isa::Portable => dispatch!(@ $crate::simd::Portable, $lanes => $body),
+            $crate::simd::Isa::Scalar => dispatch!(@ f64, $lanes => $body),
+        }
+    };
+    (@ $type:ty, $lanes:ident => $body:expr) => {{
+        type $lanes = $type;
+        <$lanes as $crate::simd::Lanes>::run(
+            #[inline(always)]
+            || $body,
+        )
+    }};
+}
+pub(crate) use dispatch;
+
+/// `COUNT` numbers that arithmetic acts on at once. The type's memory is exactly those numbers.
+pub(crate) trait Lanes:
+    Copy
+    + Send
+    + Sync
+    + 'static
+    + Add<Output = Self>
+    + Sub<Output = Self>
+    + Mul<Output = Self>
+    + Div<Output = Self>
+    + Neg<Output = Self>
+    + AddAssign
+    + SubAssign
+{
+    const COUNT: usize;
+    /// How many vectors wide a four-row tile of a product can be and still fit in registers.
+    const TILE: usize;
+
+    /// Calls `job`, compiled for this type's instructions.
+    fn run<R>(job: impl FnOnce() -> R) -> R;
+    fn splat(x: f64) -> Self;
+    /// `self · b + c`
+    fn mul_add(self, b: Self, c: Self) -> Self;
+    /// `c − self · b`
+    fn neg_mul_add(self, b: Self, c: Self) -> Self;
+    fn sqrt(self) -> Self;
+    /// `then` where `self > bound`, else `otherwise`.
+    fn if_above(self, bound: Self, then: Self, otherwise: Self) -> Self;
+    fn sum(self) -> f64;
+    /// Loads the first lanes from a slice of at most `COUNT` numbers. The others are zero.
+    fn load_part(from: &[f64]) -> Self;
+    /// Stores the first lanes to a slice of at most `COUNT` numbers.
+    fn store_part(self, to: &mut [f64]);
+    /// Transposes the first `COUNT` vectors.
+    fn transpose(block: &mut [Self; MAX_LANES]);
+
+    #[inline(always)]
+    fn zero() -> Self {
+        Self::splat(0.0)
+    }
+
+    #[inline(always)]
+    fn lanes(&self) -> &[f64] {
+        // SAFETY: every implementation is laid out as `[f64; COUNT]`.
+        unsafe { std::slice::from_raw_parts(std::ptr::from_ref(self).cast(), Self::COUNT) }
+    }
+
+    #[inline(always)]
+    fn lanes_mut(&mut self) -> &mut [f64] {
+        // SAFETY: as in `lanes`.
+        unsafe { std::slice::from_raw_parts_mut(std::ptr::from_mut(self).cast(), Self::COUNT) }
+    }
+
+    /// Loads the first `COUNT` numbers.
+    #[inline(always)]
+    fn load(from: &[f64]) -> Self {
+        // SAFETY: the slicing checks the length.
+        unsafe { from[..Self::COUNT].as_ptr().cast::<Self>().read_unaligned() }
+    }
+
+    /// Overwrites the first `COUNT` numbers.
+    #[inline(always)]
+    fn store(self, to: &mut [f64]) {
+        // SAFETY: the slicing checks the length.
+        unsafe {
+            to[..Self::COUNT]
+                .as_mut_ptr()
+                .cast::<Self>()
+                .write_unaligned(self)
+        }
+    }
+
+    /// The sine and the cosine, by Taylor series about the nearest multiple of π.
+    #[inline(always)]
+    fn sin_cos(self) -> (Self, Self) {
+        // Adding and subtracting 1.5 · 2⁵² rounds to an integer. π is split so that k·PI_HIGH is exact.
+        const ROUND: f64 = 6_755_399_441_055_744.0;
+        const PI_HIGH: f64 = 3.141_592_651_605_606;
+        const PI_LOW: f64 = 1.984_187_159_361_081e-9;
+        const SERIES: [f64; 23] = {
+            let (mut terms, mut n) = ([1.0; 23], 2);
+            while n < terms.len() {
+                terms[n] = -terms[n - 2] / (n * (n - 1)) as f64;
+                n += 1;
+            }
+            terms
+        };
+        let round = Self::splat(ROUND);
+        let turns = self.mul_add(Self::splat(std::f64::consts::FRAC_1_PI), round) - round;
+        let r = turns.neg_mul_add(
+            Self::splat(PI_LOW),
+            turns.neg_mul_add(Self::splat(PI_HIGH), self),
+        );
+        let pairs = turns.mul_add(Self::splat(0.5), round) - round;
+        let odd = turns - pairs - pairs;
+        let sign = (odd + odd).neg_mul_add(odd, Self::splat(1.0));
+        let (square, mut sin, mut cos) = (r * r, Self::zero(), Self::splat(SERIES[22]));
+        for n in (0..11).rev() {
+            sin = sin.mul_add(square, Self::splat(SERIES[2 * n + 1]));
+            cos = cos.mul_add(square, Self::splat(SERIES[2 * n]));
+        }
+        (sin * r * sign, cos * sign)
+    }
+}
+
+/// Implements the arithmetic operators from a function or closure for each.
+macro_rules! operators {
+    ($type:ty, |$a:ident, $b:ident| $add:expr, $sub:expr, $mul:expr, $div:expr) => {
+        operators!(@ $type, Add add, |$a, $b| $add);
+        operators!(@ $type, Sub sub, |$a, $b| $sub);
+        operators!(@ $type, Mul mul, |$a, $b| $mul);
+        operators!(@ $type, Div div, |$a, $b| $div);
+        impl std::ops::Neg for $type {
+            type Output = Self;
+            #[inline(always)]
+            fn neg(self) -> Self {
+                Self::splat(-0.0) - self
+            }
+        }
+        impl std::ops::AddAssign for $type {
+            #[inline(always)]
+            fn add_assign(&mut self, other: Self) {
+                *self = *self + other;
+            }
+        }
+        impl std::ops::SubAssign for $type {
+            #[inline(always)]
+            fn sub_assign(&mut self, other: Self) {
+                *self = *self - other;
+            }
+        }
+    };
+    (@ $type:ty, $trait:ident $method:ident, |$a:ident, $b:ident| $body:expr) => {
+        impl std::ops::$trait for $type {
+            type Output = Self;
+            #[inline(always)]
+            fn $method(self, other: Self) -> Self {
+                let ($a, $b) = (self.0, other.0);
+                Self($body)
+            }
+        }
+    };
+}
+use operators;
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn sine_and_cosine_match_the_standard_library_on_every_path() {
+        for isa in Isa::available() {
+            for i in -4000..4000 {
+                let x = f64::from(i) * 0.0173;
+                let (sin, cos) = dispatch!(isa, T => {
+                    let (sin, cos) = Lanes::sin_cos(T::splat(x));
+                    (sin.lanes()[T::COUNT - 1], cos.lanes()[0])
+                });
+                assert!(
+                    (sin - x.sin()).abs() < 1e-15 && (cos - x.cos()).abs() < 1e-15,
+                    "{isa:?} at {x}"
+                );
+            }
+        }
+    }
+}

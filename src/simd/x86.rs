@@ -1,0 +1,198 @@
+//! AVX2 and AVX-512.
+//!
+//! SAFETY of the whole file: an intrinsic needs its instructions, and these types are named only
+//! by `dispatch!`, under an [`Isa`](super::Isa) that was detected. Masked loads and stores touch
+//! no more than the slice that they are given.
+
+use std::arch::x86_64::*;
+
+use super::{Lanes, MAX_LANES, operators};
+
+#[derive(Clone, Copy)]
+#[repr(transparent)]
+pub(crate) struct Avx512(__m512d);
+
+operators!(
+    Avx512,
+    |a, b| unsafe { _mm512_add_pd(a, b) },
+    unsafe { _mm512_sub_pd(a, b) },
+    unsafe { _mm512_mul_pd(a, b) },
+    unsafe { _mm512_div_pd(a, b) }
+);
+
+#[inline(always)]
+fn mask8(count: usize) -> __mmask8 {
+    ((1_u32 << count.min(8)) - 1) as __mmask8
+}
+
+impl Lanes for Avx512 {
+    const COUNT: usize = 8;
+    const TILE: usize = 5;
+
+    #[inline(always)]
+    fn run<R>(job: impl FnOnce() -> R) -> R {
+        #[target_feature(enable = "avx512f,avx2,fma")]
+        #[inline(never)]
+        fn widened<R>(job: impl FnOnce() -> R) -> R {
+            job()
+        }
+        unsafe { widened(job) }
+    }
+    #[inline(always)]
+    fn splat(x: f64) -> Self {
+        Self(unsafe { _mm512_set1_pd(x) })
+    }
+    #[inline(always)]
+    fn mul_add(self, b: Self, c: Self) -> Self {
+        Self(unsafe { _mm512_fmadd_pd(self.0, b.0, c.0) })
+    }
+    #[inline(always)]
+    fn neg_mul_add(self, b: Self, c: Self) -> Self {
+        Self(unsafe { _mm512_fnmadd_pd(self.0, b.0, c.0) })
+    }
+    #[inline(always)]
+    fn sqrt(self) -> Self {
+        Self(unsafe { _mm512_sqrt_pd(self.0) })
+    }
+    #[inline(always)]
+    fn if_above(self, bound: Self, then: Self, otherwise: Self) -> Self {
+        Self(unsafe {
+            _mm512_mask_blend_pd(
+                _mm512_cmp_pd_mask::<_CMP_GT_OQ>(self.0, bound.0),
+                otherwise.0,
+                then.0,
+            )
+        })
+    }
+    #[inline(always)]
+    fn sum(self) -> f64 {
+        unsafe { _mm512_reduce_add_pd(self.0) }
+    }
+    #[inline(always)]
+    fn load_part(from: &[f64]) -> Self {
+        Self(unsafe { _mm512_maskz_loadu_pd(mask8(from.len()), from.as_ptr()) })
+    }
+    #[inline(always)]
+    fn store_part(self, to: &mut [f64]) {
+        unsafe { _mm512_mask_storeu_pd(to.as_mut_ptr(), mask8(to.len()), self.0) }
+    }
+    #[inline(always)]
+    fn transpose(block: &mut [Self; MAX_LANES]) {
+        unsafe {
+            let mut a = [_mm512_setzero_pd(); 8];
+            let mut b = a;
+            for i in [0, 2, 4, 6] {
+                a[i] = _mm512_unpacklo_pd(block[i].0, block[i + 1].0);
+                a[i + 1] = _mm512_unpackhi_pd(block[i].0, block[i + 1].0);
+            }
+            for i in [0, 1, 4, 5] {
+                b[i] = _mm512_shuffle_f64x2::<0x88>(a[i], a[i + 2]);
+                b[i + 2] = _mm512_shuffle_f64x2::<0xDD>(a[i], a[i + 2]);
+            }
+            for i in 0..4 {
+                block[i].0 = _mm512_shuffle_f64x2::<0x88>(b[i], b[i + 4]);
+                block[i + 4].0 = _mm512_shuffle_f64x2::<0xDD>(b[i], b[i + 4]);
+            }
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+#[repr(transparent)]
+pub(crate) struct Avx2(__m256d);
+
+operators!(
+    Avx2,
+    |a, b| unsafe { _mm256_add_pd(a, b) },
+    unsafe { _mm256_sub_pd(a, b) },
+    unsafe { _mm256_mul_pd(a, b) },
+    unsafe { _mm256_div_pd(a, b) }
+);
+
+#[inline(always)]
+fn mask4(count: usize) -> __m256i {
+    unsafe {
+        _mm256_cmpgt_epi64(
+            _mm256_set1_epi64x(count as i64),
+            _mm256_setr_epi64x(0, 1, 2, 3),
+        )
+    }
+}
+
+impl Lanes for Avx2 {
+    const COUNT: usize = 4;
+    const TILE: usize = 3;
+
+    #[inline(always)]
+    fn run<R>(job: impl FnOnce() -> R) -> R {
+        #[target_feature(enable = "avx2,fma")]
+        #[inline(never)]
+        fn widened<R>(job: impl FnOnce() -> R) -> R {
+            job()
+        }
+        unsafe { widened(job) }
+    }
+    #[inline(always)]
+    fn splat(x: f64) -> Self {
+        Self(unsafe { _mm256_set1_pd(x) })
+    }
+    #[inline(always)]
+    fn mul_add(self, b: Self, c: Self) -> Self {
+        Self(unsafe { _mm256_fmadd_pd(self.0, b.0, c.0) })
+    }
+    #[inline(always)]
+    fn neg_mul_add(self, b: Self, c: Self) -> Self {
+        Self(unsafe { _mm256_fnmadd_pd(self.0, b.0, c.0) })
+    }
+    #[inline(always)]
+    fn sqrt(self) -> Self {
+        Self(unsafe { _mm256_sqrt_pd(self.0) })
+    }
+    #[inline(always)]
+    fn if_above(self, bound: Self, then: Self, otherwise: Self) -> Self {
+        Self(unsafe {
+            _mm256_blendv_pd(
+                otherwise.0,
+                then.0,
+                _mm256_cmp_pd::<_CMP_GT_OQ>(self.0, bound.0),
+            )
+        })
+    }
+    #[inline(always)]
+    fn sum(self) -> f64 {
+        unsafe {
+            let pair = _mm_add_pd(
+                _mm256_castpd256_pd128(self.0),
+                _mm256_extractf128_pd::<1>(self.0),
+            );
+            _mm_cvtsd_f64(_mm_add_sd(pair, _mm_unpackhi_pd(pair, pair)))
+        }
+    }
+    #[inline(always)]
+    fn load_part(from: &[f64]) -> Self {
+        Self(unsafe { _mm256_maskload_pd(from.as_ptr(), mask4(from.len())) })
+    }
+    #[inline(always)]
+    fn store_part(self, to: &mut [f64]) {
+        // A masked store of four lanes is very slow on AMD's processors.
+        for i in 0..4 {
+            if let Some(to) = to.get_mut(i) {
+                *to = self.lanes()[i];
+            }
+        }
+    }
+    #[inline(always)]
+    fn transpose(block: &mut [Self; MAX_LANES]) {
+        unsafe {
+            let mut a = [_mm256_setzero_pd(); 4];
+            for i in [0, 2] {
+                a[i] = _mm256_unpacklo_pd(block[i].0, block[i + 1].0);
+                a[i + 1] = _mm256_unpackhi_pd(block[i].0, block[i + 1].0);
+            }
+            for i in 0..2 {
+                block[i].0 = _mm256_permute2f128_pd::<0x20>(a[i], a[i + 2]);
+                block[i + 2].0 = _mm256_permute2f128_pd::<0x31>(a[i], a[i + 2]);
+            }
+        }
+    }
+}
