@@ -213,6 +213,7 @@ impl Dense {
         let factors = self.rows.clone().col_piv_qr();
         let rank = factors
             .r()
+            .columns(0, self.rows.nrows())
             .diagonal()
             .iter()
             .filter(|pivot| pivot.abs() > 1e-10)
