@@ -7,6 +7,7 @@ mod contact;
 mod data;
 mod forward;
 mod frames;
+pub(crate) mod ik;
 pub(crate) mod kinematics;
 mod rigid_body;
 pub(crate) mod rnea;

@@ -217,6 +217,13 @@ impl Robot {
         Ok(FrameId(find_name("frame", name, names)?))
     }
 
+    /// A body, its parent and so on, without body 0.
+    pub(crate) fn bodies_above(&self, body: usize) -> impl Iterator<Item = &Body> {
+        std::iter::successors(Some(body), |&body| Some(self.bodies[body].parent))
+            .take_while(|&body| body != 0)
+            .map(|body| &self.bodies[body])
+    }
+
     /// The name of a frame.
     ///
     /// # Panics
