@@ -1,8 +1,8 @@
 //! Contacts: their rows, which are zero while they hold, and those rows' derivatives.
 //!
 //! A point's rows are its classical acceleration + damping · velocity, and a pose's are the rate
-//! of its twist + damping · twist. Both are rows in the frame's own axes, turned to world axes by
-//! a rotation that counts as constant, which changes neither their norm nor a Newton step.
+//! of its twist + damping · twist. The rows are in the frame's own axes. The functions here give
+//! them and their derivatives turned to world axes, for the caller to turn back.
 
 use super::tree::Site;
 use super::{Data, Tree};

@@ -4,6 +4,7 @@
 //! [`Kinematics`] and [`RigidBody`] run them on one state.
 
 mod contact;
+mod curvature;
 mod data;
 mod forward;
 mod frames;
@@ -14,8 +15,9 @@ pub(crate) mod rnea;
 mod tree;
 
 pub(crate) use contact::Hold;
+pub(crate) use curvature::{Curvature, Variable};
 pub(crate) use data::{Data, Row};
 pub(crate) use forward::Forward;
 pub use frames::Kinematics;
 pub use rigid_body::RigidBody;
-pub(crate) use tree::{GRAVITY, Tree};
+pub(crate) use tree::{GRAVITY, Site, Tree};

@@ -6,7 +6,7 @@
 use super::nullspace::Nullspace;
 use super::schur::Schur;
 use super::scratch::Scratch;
-use super::stage::{Blend, Quadratic, Shape, Stage};
+use super::stage::{Quadratic, Shape, Stage};
 use super::{Failure, Method};
 use crate::matrix::{Mat, Mode, Part, Pivoting, add_scaled, zeros};
 use crate::simd::Isa;
@@ -108,7 +108,7 @@ impl Factor {
         &mut self,
         stage: &Stage,
         next: &Value,
-        blend: Blend,
+        blend: f64,
         s: &mut Scratch,
     ) -> Result<(), Failure> {
         let (Shape { nx, nu, .. }, vxx) = (stage.shape, &mut self.value.xx);

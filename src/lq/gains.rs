@@ -3,7 +3,7 @@
 use nalgebra::DMatrix;
 
 use super::multiplier::Multiplier;
-use super::stage::{Blend, Stage};
+use super::stage::Stage;
 use super::{Failure, Method, Riccati};
 use crate::matrix::Pivoting;
 
@@ -15,7 +15,7 @@ use crate::matrix::Pivoting;
 /// the least-squares sense.
 pub(crate) fn feedback_gains(
     stages: &[Stage],
-    blend: Blend,
+    blend: f64,
     stiffness: &[f64],
 ) -> Result<Vec<DMatrix<f64>>, Failure> {
     let (method, n) = (Method::Nullspace(Pivoting::Qr), stages.len() - 1);

@@ -10,7 +10,7 @@
 
 use super::factor::{Factor, Step};
 use super::segment::Segment;
-use super::stage::{Blend, Shape, Stage};
+use super::stage::{Shape, Stage};
 use super::{Failure, Method, Transition};
 use crate::matrix::Mat;
 use crate::parallel::Share;
@@ -96,9 +96,7 @@ impl Join {
             }
             first += segments[i].nodes();
         }
-        self.whole.outcome =
-            self.whole
-                .factorize(&self.stages, &mut self.factors, Blend::default());
+        self.whole.outcome = self.whole.factorize(&self.stages, &mut self.factors, 0.0);
         self.whole.outcome
     }
 

@@ -21,7 +21,7 @@ mod transition;
 pub(crate) use factor::Step;
 pub(crate) use gains::feedback_gains;
 pub(crate) use riccati::Riccati;
-pub(crate) use stage::{Blend, Entry, Shape, Stage};
+pub(crate) use stage::{Entry, Shape, Stage};
 pub(crate) use transition::{Block, Integrator, Transition};
 
 use crate::matrix::Pivoting;

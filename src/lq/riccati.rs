@@ -7,7 +7,7 @@ use super::join::Join;
 use super::multiplier::Multiplier;
 use super::scratch::Scratch;
 use super::segment::Segment;
-use super::stage::{Blend, Quadratic, Shape, Stage};
+use super::stage::{Quadratic, Shape, Stage};
 use super::{Failure, Method};
 use crate::matrix::{Mode, Part, norm, zeros};
 use crate::parallel::{Share, even_shares, share_out};
@@ -108,7 +108,7 @@ impl Riccati {
 
     /// Both Riccati passes and the multiplier's factorization: all that does not depend on
     /// gradients, gaps or residuals.
-    pub fn factorize(&mut self, stages: &[Stage], blend: Blend) -> Result<(), Failure> {
+    pub fn factorize(&mut self, stages: &[Stage], blend: f64) -> Result<(), Failure> {
         let last = &stages[stages.len() - 1];
         self.set_terminal_value(last, blend);
         if let Some(join) = &mut self.join {
@@ -148,7 +148,7 @@ impl Riccati {
         outcome
     }
 
-    fn set_terminal_value(&mut self, last: &Stage, blend: Blend) {
+    fn set_terminal_value(&mut self, last: &Stage, blend: f64) {
         let Some(Segment {
             end, scratch: s, ..
         }) = self.segments.last_mut()

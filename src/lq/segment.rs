@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use super::factor::{Factor, Step, Value};
 use super::scratch::Scratch;
-use super::stage::{Blend, Shape, Stage};
+use super::stage::{Shape, Stage};
 use super::{Failure, Method};
 use crate::matrix::{Mat, zeros};
 use crate::parallel::Share;
@@ -71,7 +71,7 @@ impl Segment {
         &mut self,
         stages: &[Stage],
         factors: &mut [Factor],
-        blend: Blend,
+        blend: f64,
     ) -> Result<(), Failure> {
         let block = (16_384 / self.last_state.len().pow(2).max(1)).max(1);
         self.reach.clear();

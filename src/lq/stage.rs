@@ -71,17 +71,6 @@ pub(crate) struct Stage {
     pub dense: Option<Mat>,
 }
 
-/// What is added to every node's Hessian.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct Blend {
-    /// How much of the curvature: 0 for Gauss-Newton and 1 for the exact Hessian.
-    pub curvature: f64,
-    /// Levenberg-Marquardt damping of the state.
-    pub state_damping: f64,
-    /// Levenberg-Marquardt damping of the control.
-    pub control_damping: f64,
-}
-
 /// A quadratic form in (δx, δu), of which `xx` holds only the upper triangle.
 pub(super) struct Quadratic<'a> {
     pub xx: &'a mut Mat,
@@ -116,18 +105,19 @@ impl Stage {
         }
     }
 
-    /// Adds the cost's Hessian to `q`. `weighted` is scratch for a Jacobian.
-    pub(super) fn add_hessian(&self, blend: Blend, q: &mut Quadratic<'_>, weighted: &mut Mat) {
+    /// Adds the cost's Hessian to `q`, with `blend` times the curvature: 0 for Gauss-Newton and 1
+    /// for the exact Hessian. `weighted` is scratch for a Jacobian.
+    pub(super) fn add_hessian(&self, blend: f64, q: &mut Quadratic<'_>, weighted: &mut Mat) {
         let Shape { nx, nu, ny, .. } = self.shape;
         for i in 0..nx {
-            q.xx[(i, i)] += self.weights[i] + blend.state_damping;
+            q.xx[(i, i)] += self.weights[i];
         }
         for i in 0..nu {
-            q.uu[(i, i)] += self.weights[nx + i] + blend.control_damping;
+            q.uu[(i, i)] += self.weights[nx + i];
         }
         q.add_entries(1.0, &self.entries);
-        if blend.curvature != 0.0 {
-            q.add_entries(blend.curvature, &self.curvature);
+        if blend != 0.0 {
+            q.add_entries(blend, &self.curvature);
         }
         if let Some(dense) = &self.dense {
             q.xx.add(1.0, dense);

@@ -238,11 +238,7 @@ impl Dense {
     }
 }
 
-const EXACT: Blend = Blend {
-    curvature: 1.0,
-    state_damping: 0.0,
-    control_damping: 0.0,
-};
+const EXACT: f64 = 1.0;
 
 fn direction(
     stages: &[Stage],

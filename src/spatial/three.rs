@@ -2,7 +2,7 @@
 
 use nalgebra::{Matrix3, Vector3};
 
-use super::linear;
+use super::{Six, linear};
 use crate::simd::Lanes;
 
 #[derive(Clone, Copy)]
@@ -149,6 +149,21 @@ impl<T: Lanes> M3<T> {
     #[inline(always)]
     pub fn apply_transposed(&self, v: V3<T>) -> V3<T> {
         V3::new(self.x.dot(v), self.y.dot(v), self.z.dot(v))
+    }
+
+    /// Both parts of a twist or wrench, in this rotation's own axes.
+    #[inline(always)]
+    pub fn localize(&self, six: Six<T>) -> Six<T> {
+        Six::new(
+            self.apply_transposed(six.lin),
+            self.apply_transposed(six.ang),
+        )
+    }
+
+    /// The reverse of `localize`.
+    #[inline(always)]
+    pub fn globalize(&self, six: Six<T>) -> Six<T> {
+        Six::new(self.apply(six.lin), self.apply(six.ang))
     }
 
     #[inline(always)]

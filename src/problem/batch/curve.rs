@@ -1,0 +1,106 @@
+//! A batch's second derivatives, weighted by its multipliers.
+
+use super::transfer::gather;
+use super::{Batch, Pass, Worker};
+use crate::dynamics::Variable;
+use crate::lq::{Entry, Stage, Step};
+use crate::simd::Lanes;
+use crate::solver::Node;
+use crate::spatial::Six;
+
+/// Gives each lane's stage its entries.
+#[inline(always)]
+fn emitter<T: Lanes>(nv: usize, pass: Pass, stages: &mut [Stage]) -> impl FnMut(Variable, Variable, &T) {
+    move |first, second, values| {
+        let mut push = |i: usize, j: usize| {
+            for (stage, &value) in stages.iter_mut().zip(values.lanes()).filter(|entry| *entry.1 != 0.0) {
+                stage.curvature.push(Entry { i: i as u32, j: j as u32, value });
+            }
+        };
+        let signal = |variable| match variable {
+            Variable::Position(i) => i,
+            Variable::Velocity(i) => nv + i,
+            Variable::Acceleration(i) => 2 * nv + i,
+            Variable::Force(i) => 3 * nv + i,
+        };
+        match (pass, first, second) {
+            (Pass::Jump | Pass::Landing, Variable::Velocity(_), _) | (Pass::Jump | Pass::Landing, _, Variable::Velocity(_)) => {}
+            (Pass::Landing, Variable::Acceleration(i), other) | (Pass::Landing, other, Variable::Acceleration(i)) => {
+                push(nv + i, signal(other));
+                push(2 * nv + i, signal(other));
+            }
+            _ => push(signal(first), signal(second)),
+        }
+    }
+}
+
+impl<T: Lanes> Worker<T> {
+    pub(super) fn curve_batch(&mut self, batch: Batch<'_>, nodes: &[Node], duals: &[Step], stages: &mut [Stage]) {
+        self.prepare(batch, nodes);
+        if batch.phase.is_some() {
+            self.curve_torques(batch, duals, stages);
+            self.curve_next_pass(batch, Pass::Jump, Pass::Landing, stages);
+            self.curve_contacts(batch);
+            self.curve_next_pass(batch, Pass::Landing, Pass::Motion, stages);
+        }
+        for placed in batch.tasks() {
+            T::run(
+                #[inline(always)]
+                || {
+                    let rows = placed.read(batch, |lane| (&nodes[lane].signals, &nodes[lane].rows));
+                    let weights = placed.read(batch, |lane| (&duals[lane].signals, &duals[lane].multiplier));
+                    placed.task.add_curvature(&placed.at(batch, &self.data), rows, weights, &mut self.curvature);
+                },
+            );
+        }
+        self.emit(batch, Pass::Motion, stages);
+    }
+
+    fn curve_next_pass(&mut self, batch: Batch<'_>, done: Pass, next: Pass, stages: &mut [Stage]) {
+        if batch.is_impact() {
+            self.emit(batch, done, stages);
+            self.next_pass(batch, next);
+        }
+    }
+
+    fn emit(&mut self, batch: Batch<'_>, pass: Pass, stages: &mut [Stage]) {
+        T::run(
+            #[inline(always)]
+            || {
+                self.curvature.finish(&batch.context.tree, &self.data, &mut emitter(batch.layout.nv, pass, stages));
+                self.curvature.clear();
+            },
+        );
+    }
+
+    /// Leaves the multipliers in `rows`.
+    fn curve_torques(&mut self, batch: Batch<'_>, duals: &[Step], stages: &mut [Stage]) {
+        let Batch { context, layout, holds, .. } = batch;
+        T::run(
+            #[inline(always)]
+            || {
+                let by_torque = &mut self.landing;
+                gather(batch.len, |lane| &duals[lane].multiplier, &mut self.rows);
+                gather(batch.len, |lane| &duals[lane].signals[layout.shape.first_output()..][..layout.motors], by_torque);
+                let mut lists = [self.rows.iter(), by_torque.iter()];
+                for (column, mu) in self.tau[..layout.nv].iter_mut().enumerate() {
+                    *mu = lists[usize::from(batch.is_driven(column))].next().copied().unwrap_or(*mu);
+                }
+                let (forces, emit) = (&self.signals[layout.contact_forces()], &mut emitter(layout.nv, Pass::Motion, stages));
+                self.curvature.add_torques(&context.tree, (holds, forces), &self.data, &self.tau, emit);
+            },
+        );
+    }
+
+    fn curve_contacts(&mut self, batch: Batch<'_>) {
+        T::run(
+            #[inline(always)]
+            || {
+                for hold in batch.holds {
+                    let gamma = Six::from_slice(&self.rows[batch.layout.first_contact_row()..][hold.rows()]);
+                    self.curvature.add_contact(&batch.context.tree, hold, &self.data, self.data.rotation(&hold.site).globalize(gamma));
+                }
+            },
+        );
+    }
+}

@@ -1,0 +1,112 @@
+//! A batch's outputs and rows.
+
+use super::transfer::scatter;
+use super::{Batch, Pass, Worker};
+use crate::problem::Term;
+use crate::simd::Lanes;
+use crate::solver::Node;
+use crate::spatial::Six;
+
+impl<T: Lanes> Worker<T> {
+    pub(super) fn evaluate_batch(&mut self, batch: Batch<'_>, nodes: &mut [Node], forward: bool) {
+        self.load(batch, nodes);
+        if batch.phase.is_some() {
+            if forward {
+                self.settle(batch);
+            }
+            self.balance(batch);
+            self.write_dynamics(batch, nodes, forward);
+        }
+        if batch.phase.is_none() || batch.is_impact() {
+            self.propagate(batch, Pass::Motion);
+        }
+        self.write_tasks(batch, nodes);
+        for (term, row) in batch.constraints() {
+            let Node { signals, rows, .. } = &mut nodes[0];
+            match term {
+                Term::Velocity => rows[row..][..batch.layout.nv].copy_from_slice(&signals[batch.layout.velocities()]),
+                Term::Posture(targets) => {
+                    for (i, signal) in batch.layout.joint_positions().enumerate() {
+                        rows[row + i] = signals[signal] - targets[i];
+                    }
+                }
+                _ => {}
+            }
+        }
+    }
+
+    /// Leaves the contact rows, in world axes, in `rows` from `first` on. Needs `balance`.
+    fn measure_drift(&mut self, batch: Batch<'_>, first: usize) {
+        if batch.is_impact() {
+            self.propagate(batch, Pass::Landing);
+        }
+        T::run(
+            #[inline(always)]
+            || {
+                for hold in batch.holds {
+                    self.rows[first..][hold.rows()].copy_from_slice(&hold.drift(&self.data).array()[..hold.size]);
+                }
+            },
+        );
+    }
+
+    /// Forward dynamics: moves a and λ until they answer to the efforts.
+    fn settle(&mut self, batch: Batch<'_>) {
+        self.balance(batch);
+        self.measure_drift(batch, 0);
+        self.compose(batch);
+        T::run(
+            #[inline(always)]
+            || {
+                let Batch { context, layout, holds, .. } = batch;
+                let (motion, drift) = (&mut self.tau[..layout.nv], &mut self.rows[..layout.forces]);
+                let driven = (0..layout.nv).filter(|&column| batch.is_driven(column));
+                for (column, &torque) in driven.zip(&self.signals[layout.shape.first_output()..]) {
+                    motion[column] -= torque;
+                }
+                self.forward.factorize(&context.tree, &self.data, &context.armature);
+                self.forward.correct(&context.tree, &self.data, holds, motion, drift);
+                for (control, &excess) in self.signals[layout.shape.nx..].iter_mut().zip(motion.iter().chain(&*drift)) {
+                    *control -= excess;
+                }
+            },
+        );
+    }
+
+    fn write_dynamics(&mut self, batch: Batch<'_>, nodes: &mut [Node], forward: bool) {
+        let (layout, contacts) = (batch.layout, batch.layout.first_contact_row());
+        self.measure_drift(batch, contacts);
+        T::run(
+            #[inline(always)]
+            || {
+                let (mut output, mut row) = (layout.shape.first_output(), 0);
+                for (column, &tau) in self.tau[..layout.nv].iter().enumerate() {
+                    let (list, next) = if batch.is_driven(column) { (&mut self.signals, &mut output) } else { (&mut self.rows, &mut row) };
+                    list[*next] = tau;
+                    *next += 1;
+                }
+                for hold in batch.holds {
+                    let rows = &mut self.rows[contacts..][hold.rows()];
+                    rows.copy_from_slice(&self.data.rotation(&hold.site).localize(Six::from_slice(rows)).array()[..hold.size]);
+                }
+                let first = if forward { layout.shape.nx } else { layout.shape.first_output() };
+                scatter(&self.signals[first..output], nodes, |node| &mut node.signals[first..]);
+                scatter(&self.rows[..layout.shape.nh], nodes, |node| &mut node.rows);
+            },
+        );
+    }
+
+    fn write_tasks(&mut self, batch: Batch<'_>, nodes: &mut [Node]) {
+        for placed in batch.tasks() {
+            let rows = T::run(
+                #[inline(always)]
+                || placed.task.residual(&placed.at(batch, &self.data)),
+            );
+            for lane in placed.lanes.clone() {
+                let node = &mut nodes[lane];
+                let list = if placed.constraint { &mut node.rows[..] } else { &mut node.signals[batch.layout.shape.first_output()..] };
+                list[placed.row..placed.row + 3].copy_from_slice(rows.lane(lane).as_slice());
+            }
+        }
+    }
+}

@@ -1,0 +1,155 @@
+//! The step v′ = v + kick·a, q′ = q ⊕ drift·v′, with its first and second derivatives.
+//!
+//! A floating base steps along SE(3)'s exponential. The solver moves it on ℝ³ × SO(3), with its
+//! position in world axes, where the dynamics do not depend on the position at all.
+
+use nalgebra::{Matrix3, SMatrix, UnitQuaternion, Vector3};
+
+use super::Phase;
+use crate::lq::{Block, Entry, Integrator};
+use crate::solver::Node;
+use crate::spatial::lie::{Jacobian, log, quaternion};
+
+type Vector = Vector3<f64>;
+type Matrix = Matrix3<f64>;
+
+/// The most entries that `curve` adds.
+pub(super) const CURVATURE_ENTRIES: usize = 15 * 16 / 2;
+
+/// The base's motion in one step, in its own axes.
+struct BaseStep {
+    rotation: UnitQuaternion<f64>,
+    slide: Vector,
+    turn: Vector,
+    exp: Jacobian,
+}
+
+impl BaseStep {
+    fn new(phase: &Phase, node: &Node) -> Self {
+        let ((kick, drift), nv) = (phase.kick_and_drift(), node.gap.len() / 2);
+        let part = |first: usize| Vector::from_fn(|i, _| drift * (node.signals[nv + first + i] + kick * node.signals[2 * nv + first + i]));
+        let turn = part(3);
+        Self { rotation: quaternion(&node.anchor), slide: part(0), turn, exp: Jacobian::of_exp(turn) }
+    }
+
+    fn travel(&self) -> Vector {
+        self.rotation * (self.exp.matrix() * self.slide)
+    }
+
+    fn arrival(&self) -> UnitQuaternion<f64> {
+        self.rotation * UnitQuaternion::from_scaled_axis(self.turn)
+    }
+
+    /// The base's rotation, the step's rotation, and the derivative of the gap's logarithm.
+    fn matrices(&self, node: &Node) -> (Matrix, Matrix, Jacobian) {
+        let matrix = |rotation: UnitQuaternion<f64>| rotation.to_rotation_matrix().into_inner();
+        let gap = Jacobian::of_log(Vector::from_column_slice(&node.gap[3..6]));
+        (matrix(self.rotation), matrix(UnitQuaternion::from_scaled_axis(self.turn)), gap)
+    }
+}
+
+/// Writes the next state's vector part, and returns a floating base's rotation.
+fn step(phase: &Phase, node: &Node, next: &mut [f64]) -> Option<UnitQuaternion<f64>> {
+    let ((kick, drift), nv) = (phase.kick_and_drift(), next.len() / 2);
+    let (q, v, a) = (&node.signals[..nv], &node.signals[nv..2 * nv], &node.signals[2 * nv..3 * nv]);
+    let (next_q, next_v) = next[..2 * nv].split_at_mut(nv);
+    for i in 0..nv {
+        next_v[i] = v[i] + kick * a[i];
+        next_q[i] = q[i] + drift * next_v[i];
+    }
+    (!node.anchor.is_empty()).then(|| {
+        let base = BaseStep::new(phase, node);
+        next_q[..3].copy_from_slice((Vector::from_column_slice(&q[..3]) + base.travel()).as_slice());
+        base.arrival()
+    })
+}
+
+pub(super) fn advance(phase: &Phase, node: &Node, next: &mut Node) {
+    if let Some(rotation) = step(phase, node, &mut next.signals[..node.gap.len()]) {
+        next.anchor.copy_from_slice(rotation.coords.normalize().as_slice());
+    }
+}
+
+pub(super) fn measure_gap(phase: &Phase, node: &mut Node, next: &Node, spare: &mut [f64]) {
+    let rotation = step(phase, node, &mut spare[..node.gap.len()]);
+    for ((gap, arrived), state) in node.gap.iter_mut().zip(&*spare).zip(&next.signals) {
+        *gap = arrived - state;
+    }
+    if let Some(rotation) = rotation {
+        node.gap[3..6].copy_from_slice(log(&(quaternion(&next.anchor).inverse() * rotation)).as_slice());
+    }
+}
+
+pub(super) fn linearize(phase: &Phase, node: &Node, jacobians: &mut Integrator) {
+    (jacobians.kick, jacobians.drift) = phase.kick_and_drift();
+    let Some([a, b]) = jacobians.base.as_deref_mut() else { return };
+    let base = BaseStep::new(phase, node);
+    let ((rotation, turned, gap), spread) = (base.matrices(node), base.exp.matrix());
+    let (gap, moving) = (gap.matrix(), rotation * jacobians.drift);
+    let write = |to: &mut Block, blocks: [Matrix; 3]| {
+        for (block, (row, column)) in blocks.iter().zip([(0, 0), (0, 3), (3, 3)]) {
+            for i in 0..3 {
+                to[row + i][column..column + 3].copy_from_slice(&[block[(i, 0)], block[(i, 1)], block[(i, 2)]]);
+            }
+        }
+    };
+    write(a, [Matrix::identity(), rotation * (spread * -base.slide).cross_matrix(), gap * turned.transpose()]);
+    write(b, [moving * spread, moving * base.exp.slope(&base.slide), gap * spread.transpose() * jacobians.drift]);
+}
+
+/// Adds the second derivatives of costateᵀ·gap. Only the base has any.
+pub(super) fn curve(phase: &Phase, node: &Node, costate: &[f64], entries: &mut Vec<Entry>) {
+    if node.anchor.is_empty() {
+        return;
+    }
+    let base = BaseStep::new(phase, node);
+    let ((rotation, turned, gap), spread) = (base.matrices(node), base.exp.matrix());
+    let pull = rotation.tr_mul(&Vector::from_column_slice(&costate[..3]));
+    let twist = Vector::from_column_slice(&costate[3..6]);
+    let (inner, (slide, turn)) = (gap.matrix().tr_mul(&twist), (base.slide, base.turn));
+    // δᵀ twice(n, u) δ = n · δ × (δ × u)
+    let twice = |n: Vector, u: Vector| n * u.transpose() - Matrix::identity() * n.dot(&u);
+    // The series of the translation's second derivative by the turn. What it leaves out is smaller
+    // than its first term by turn² / 20.
+    let cubic = twice(pull, turn.cross(&slide)) + twice(pull.cross(&turn), slide) + pull.cross_matrix() * turn.cross_matrix() * slide.cross_matrix();
+    let logarithm = gap.transposed_slope(&twist) * gap.matrix() * 0.5;
+    let mixed = turned * (logarithm + logarithm.transpose() - (inner * 0.5).cross_matrix()) * spread.transpose();
+    // The quadratic form in the base's turn, the step's slide and the step's turn.
+    let mut form = SMatrix::<f64, 9, 9>::zeros();
+    for ((row, column), block) in [
+        ((0, 0), twice(pull, spread * slide) * 0.5 + turned * logarithm * turned.transpose()),
+        ((0, 3), -pull.cross_matrix() * spread),
+        ((0, 6), mixed - pull.cross_matrix() * base.exp.slope(&slide)),
+        ((3, 6), base.exp.transposed_slope(&pull)),
+        ((6, 6), twice(pull, slide) / 6.0 + cubic / 24.0 + base.exp.slope(&inner) * 0.5 + spread * logarithm * spread.transpose()),
+    ] {
+        form.fixed_view_mut::<3, 3>(row, column).copy_from(&block);
+    }
+    let ((kick, drift), nv) = (phase.kick_and_drift(), node.gap.len() / 2);
+    let variable = |i: usize| match i {
+        0..3 => (3 + i, i, 1.0),
+        3..9 => (nv + i - 3, i, drift),
+        _ => (2 * nv + i - 9, i - 6, drift * kick),
+    };
+    for (first, second) in (0..15).flat_map(|i| (i..15).map(move |j| (i, j))) {
+        let ((i, row, a), (j, column, b)) = (variable(first), variable(second));
+        let value = a * b * (form[(row, column)] + form[(column, row)]) * if i == j { 0.5 } else { 1.0 };
+        entries.push(Entry { i: i as u32, j: j as u32, value });
+    }
+}
+
+/// Turns the base by `length` times the step `by` of the state.
+pub(super) fn turn_base(node: &mut Node, length: f64, by: &[f64]) {
+    if !node.anchor.is_empty() {
+        let turn = UnitQuaternion::from_scaled_axis(Vector::from_column_slice(&by[3..6]) * length);
+        let rotation = quaternion(&node.anchor) * turn;
+        node.anchor.copy_from_slice(rotation.coords.normalize().as_slice());
+        node.signals[3..6].fill(0.0);
+    }
+}
+
+pub(super) fn base_turn(from: &Node, to: &Node, difference: &mut [f64]) {
+    if !from.anchor.is_empty() {
+        difference[3..6].copy_from_slice(log(&(quaternion(&from.anchor).inverse() * quaternion(&to.anchor))).as_slice());
+    }
+}

@@ -1,0 +1,123 @@
+//! Where a robot's quantities stand among a node's signals and rows.
+//!
+//! ```text
+//! x = (q, v)          a floating base has its position in world axes, then three unused places
+//! u = (a, λ, thrusts) an impact has the jump of velocity for a, and impulses for λ
+//! y = (motor torques, the rows of frame costs)
+//! h = (rows of the equation of motion that no motor takes, contact rows)
+//! ```
+
+use super::{Cost, Phase, Problem, Term, Weight};
+use crate::lq::Shape;
+
+/// A problem as the solver is to take it: with a penalty, the endpoint's constraints are costs.
+#[derive(Clone, Copy)]
+pub(super) struct Posed<'a> {
+    pub problem: &'a Problem,
+    pub penalty: Option<&'a Weight>,
+}
+
+impl<'a> Posed<'a> {
+    /// The costs of a phase's nodes; past the last phase, the endpoint's.
+    pub fn costs(self, phase: usize) -> impl Iterator<Item = (&'a Term, &'a Weight)> {
+        let lists: [&[Cost]; 2] = match self.problem.phases.get(phase) {
+            Some(phase) if phase.impact => [&[], &phase.costs],
+            Some(phase) => [&self.problem.costs, &phase.costs],
+            None => [&[], &self.problem.endpoint_costs],
+        };
+        let penalty = self.penalty.filter(|_| phase == self.problem.phases.len());
+        let penalized = penalty.into_iter().flat_map(|weight| self.problem.endpoint_constraints.iter().map(move |term| (term, weight)));
+        lists.into_iter().flatten().map(|cost| (&cost.term, &cost.weight)).chain(penalized)
+    }
+
+    pub fn constraints(self) -> &'a [Term] {
+        if self.penalty.is_some() { &[] } else { &self.problem.endpoint_constraints }
+    }
+
+    /// The costs whose rows are outputs, each with its first row among them.
+    pub fn tasks(self, phase: usize, layout: &Layout) -> impl Iterator<Item = (&'a Term, usize)> {
+        let mut row = layout.motors;
+        self.costs(phase).filter(|cost| cost.0.is_task()).map(move |(term, _)| {
+            let rows = term.rows(self.problem, &[]);
+            row += rows;
+            (term, row - rows)
+        })
+    }
+
+    pub fn layout(self, index: usize) -> Layout {
+        let (robot, phase) = (&self.problem.robot, self.problem.phases.get(index));
+        let nv = robot.nv();
+        let timed = phase.is_some_and(|phase| !phase.impact);
+        let forces = Term::ContactForce.rows(self.problem, phase.map_or(&[], |phase| &phase.contacts));
+        let (rotors, motors) = if timed { (robot.rotors.len(), robot.effort_count() - robot.rotors.len()) } else { (0, 0) };
+        let tasks = self.costs(index).filter(|cost| cost.0.is_task());
+        let ny = motors + tasks.map(|cost| cost.0.rows(self.problem, &[])).sum::<usize>();
+        let shape = if phase.is_some() {
+            Shape { nx: 2 * nv, nu: nv + forces + rotors, ny, nh: nv - motors + forces, next: 2 * nv }
+        } else {
+            let nh = self.constraints().iter().map(|term| term.rows(self.problem, &[])).sum();
+            Shape { nx: 2 * nv, nu: 0, ny, nh, next: 0 }
+        };
+        Layout { shape, nv, base: nv - robot.joints.len(), forces, rotors, motors }
+    }
+}
+
+impl Term {
+    /// Whether its rows come from the kinematics, and are not signals already.
+    pub(super) fn is_task(&self) -> bool {
+        matches!(
+            self,
+            Self::Position(..) | Self::Rotation(..) | Self::Pose(..) | Self::Pointing(..) | Self::FrameVelocity(_) | Self::Com(_)
+        )
+    }
+}
+
+impl Phase {
+    /// The factors of v′ = v + kick·a and q′ = q ⊕ drift·v′.
+    pub(super) fn kick_and_drift(&self) -> (f64, f64) {
+        if self.impact { (1.0, 0.0) } else { (self.dt, self.dt) }
+    }
+}
+
+/// The counts of one kind of node.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct Layout {
+    pub shape: Shape,
+    pub nv: usize,
+    /// The base's freedoms: 6 or 0.
+    pub base: usize,
+    pub forces: usize,
+    pub rotors: usize,
+    pub motors: usize,
+}
+
+type Range = std::ops::Range<usize>;
+
+impl Layout {
+    pub fn joint_positions(&self) -> Range {
+        self.base..self.nv
+    }
+
+    pub fn velocities(&self) -> Range {
+        self.nv..2 * self.nv
+    }
+
+    pub fn accelerations(&self) -> Range {
+        2 * self.nv..3 * self.nv
+    }
+
+    pub fn contact_forces(&self) -> Range {
+        3 * self.nv..3 * self.nv + self.forces
+    }
+
+    /// Thrusts end the control and torques begin the outputs, so the efforts are one range.
+    pub fn efforts(&self) -> Range {
+        let outputs = self.shape.first_output();
+        outputs - self.rotors..outputs + self.motors
+    }
+
+    /// The first contact row of h.
+    pub fn first_contact_row(&self) -> usize {
+        self.nv - self.motors
+    }
+}

@@ -1,0 +1,124 @@
+//! A node's costs and inequalities, as functions of its signals.
+
+use crate::lq::{Entry, Stage};
+
+/// The inequality `coefficients · signals[first..] ≤ limit`. One that spans several signals must
+/// lie in the state and the control.
+#[derive(Clone, Copy)]
+pub(crate) struct Bound {
+    pub first: usize,
+    pub len: usize,
+    pub coefficients: [f64; 6],
+    pub limit: f64,
+}
+
+impl Bound {
+    /// `sign · signal ≤ sign · limit`
+    pub fn on(signal: usize, sign: f64, limit: f64) -> Self {
+        Self { first: signal, len: 1, coefficients: [sign, 0.0, 0.0, 0.0, 0.0, 0.0], limit: sign * limit }
+    }
+
+    /// The left side.
+    #[inline(always)]
+    pub fn apply(&self, signals: &[f64]) -> f64 {
+        if self.len == 1 {
+            return self.coefficients[0] * signals[self.first];
+        }
+        signals[self.first..][..self.len].iter().zip(&self.coefficients).map(|(e, c)| e * c).sum()
+    }
+
+    #[inline(always)]
+    pub fn excess(&self, signals: &[f64]) -> f64 {
+        self.apply(signals) - self.limit
+    }
+
+    /// Adds `force` times the left side's gradient.
+    #[inline(always)]
+    pub fn push(&self, force: f64, gradient: &mut [f64]) {
+        if self.len == 1 {
+            gradient[self.first] += force * self.coefficients[0];
+        } else {
+            crate::matrix::add_scaled(&mut gradient[self.first..][..self.len], force, &self.coefficients);
+        }
+    }
+
+    /// Adds the cost ½ `weight` · (the left side's change)².
+    #[inline(always)]
+    pub fn stiffen(&self, weight: f64, stage: &mut Stage) {
+        for (i, &a) in self.coefficients[..self.len].iter().enumerate() {
+            stage.weights[self.first + i] += weight * a * a;
+            for (j, &b) in self.coefficients[..i].iter().enumerate().filter(|(_, b)| a * **b != 0.0) {
+                stage.entries.push(Entry { i: (self.first + i) as u32, j: (self.first + j) as u32, value: weight * a * b });
+            }
+        }
+    }
+}
+
+/// The cost ½ Σ weight·(signal − target)² + ½ Σ weight·max(excess, 0)² + constant, and hard bounds.
+#[derive(Default)]
+pub(crate) struct Terms {
+    weights: Vec<f64>,
+    targets: Vec<f64>,
+    constant: f64,
+    pub soft: Vec<(Bound, f64)>,
+    pub hard: Vec<Bound>,
+}
+
+impl Terms {
+    /// Forgets every term, and keeps the memory.
+    pub fn reset(&mut self, signals: usize) {
+        for list in [&mut self.weights, &mut self.targets] {
+            list.clear();
+            list.resize(signals, 0.0);
+        }
+        self.constant = 0.0;
+        self.soft.clear();
+        self.hard.clear();
+    }
+
+    /// Adds ½ weight·(signal − target)².
+    pub fn add_square(&mut self, signal: usize, weight: f64, target: f64) {
+        let (old, apart) = (self.weights[signal], target - self.targets[signal]);
+        if weight > 0.0 {
+            let share = weight / (old + weight);
+            self.constant += 0.5 * old * share * apart * apart;
+            self.targets[signal] += share * apart;
+            self.weights[signal] += weight;
+        }
+    }
+
+    /// The most entries that the bounds add to a stage.
+    pub fn entry_count(&self) -> usize {
+        self.soft.iter().map(|soft| &soft.0).chain(&self.hard).map(|bound| bound.len * (bound.len - 1) / 2).sum()
+    }
+
+    pub fn cost(&self, signals: &[f64]) -> f64 {
+        let mut twice = 0.0;
+        for ((signal, weight), target) in signals.iter().zip(&self.weights).zip(&self.targets) {
+            twice += weight * (signal - target) * (signal - target);
+        }
+        for (bound, weight) in &self.soft {
+            let excess = bound.excess(signals);
+            if excess > 0.0 {
+                twice += weight * excess * excess;
+            }
+        }
+        0.5 * twice + self.constant
+    }
+
+    /// Sets the stage's gradient and Gauss-Newton Hessian to the cost's.
+    pub fn expand(&self, signals: &[f64], stage: &mut Stage) {
+        stage.weights.copy_from_slice(&self.weights);
+        stage.entries.clear();
+        for (((slope, signal), weight), target) in stage.gradient.iter_mut().zip(signals).zip(&self.weights).zip(&self.targets) {
+            *slope = weight * (signal - target);
+        }
+        for (bound, weight) in &self.soft {
+            let excess = bound.excess(signals);
+            if excess > 0.0 {
+                bound.push(weight * excess, &mut stage.gradient);
+                bound.stiffen(*weight, stage);
+            }
+        }
+    }
+}
