@@ -9,18 +9,23 @@
 //! ```
 
 mod csv;
+mod describe;
 mod guess;
 mod output;
 mod problem;
+mod report;
 mod result;
 mod schema;
+mod starter;
 mod terms;
 mod values;
 mod yaml;
 
 pub use crate::input::FileError;
+pub use describe::describe;
 pub use guess::read_guess;
 pub use output::{OutputFile, StagedFile};
 pub use problem::{ProblemFile, built_in_problem, read_problem};
 pub use result::Outcome;
 pub use schema::problem_schema;
+pub use starter::Starter;

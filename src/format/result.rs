@@ -1,6 +1,7 @@
 //! What a solve produced, and its result file.
 
 use std::io::{self, Write};
+use std::path::Path;
 
 use nalgebra::DMatrix;
 use serde::Serialize;
@@ -29,10 +30,12 @@ pub struct Outcome<'a> {
     pub binding_limits: &'a [String],
     /// Each node's gain from state error to effort, if they were asked for.
     pub feedback_gains: Option<&'a [DMatrix<f64>]>,
+    /// The robot's URDF, whose shapes a report draws.
+    pub urdf: Option<&'a Path>,
 }
 
 impl<'a> Outcome<'a> {
-    /// An outcome with no history, multiplier, limits or gains yet.
+    /// An outcome with no history, multiplier, limits, gains or URDF yet.
     pub fn new(
         problem: &'a Problem,
         settings: &'a Settings,
@@ -48,6 +51,7 @@ impl<'a> Outcome<'a> {
             endpoint_multiplier: &[],
             binding_limits: &[],
             feedback_gains: None,
+            urdf: None,
         }
     }
 

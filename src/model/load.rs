@@ -1,9 +1,9 @@
 //! The ways to read a robot.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::{ModelError, Robot, assemble::assemble, urdf, xacro};
-use crate::input::{FileError, read_text};
+use crate::input::{FileError, locate, read_text};
 
 const MAX_URDF_BYTES: usize = 16 << 20;
 
@@ -40,12 +40,14 @@ impl Robot {
         assemble(&urdf::parse(text.trim_start_matches('\u{FEFF}'))?, options)
     }
 
-    /// Reads a URDF file in any common encoding. The `xacro` program expands a xacro file first.
+    /// Reads a URDF file in any common encoding, by its path or its `package://` address.
+    ///
+    /// The `xacro` program expands a xacro file first.
     pub fn from_urdf_file(
         path: impl AsRef<Path>,
         options: &RobotOptions,
     ) -> Result<Self, ModelError> {
-        let path = path.as_ref();
+        let path = &resolved(path.as_ref())?;
         Self::from_urdf(&read_urdf(path)?, options).map_err(|error| match error {
             ModelError::Urdf { line, cause } => FileError::new(path, cause).at(Some(line)).into(),
             ModelError::Xacro { .. } => FileError::new(path, error).into(),
@@ -54,8 +56,18 @@ impl Robot {
     }
 }
 
+fn resolved(address: &Path) -> Result<PathBuf, FileError> {
+    match address
+        .to_str()
+        .filter(|text| text.starts_with("package://"))
+    {
+        Some(text) => locate(text, Path::new("")).map_err(|cause| FileError::new(address, cause)),
+        None => Ok(address.to_owned()),
+    }
+}
+
 /// A file's text, expanded if it is xacro.
-pub(super) fn read_urdf(path: &Path) -> Result<String, FileError> {
+pub(crate) fn read_urdf(path: &Path) -> Result<String, FileError> {
     let text = read_text(path, MAX_URDF_BYTES)?;
     match urdf::robot_element(&text) {
         Err(ModelError::Xacro { line }) => xacro::expand(path, MAX_URDF_BYTES)

@@ -1,5 +1,7 @@
 //! The links and joints of a URDF, each checked alone.
 
+use std::collections::HashSet;
+
 use nalgebra::{Isometry3, Matrix3, Quaternion, Translation3, UnitQuaternion, Vector3};
 
 use super::xml::{self, Element};
@@ -98,9 +100,10 @@ pub(super) fn parse(text: &str) -> Result<Description, ModelError> {
     let links = (robot.all("link"))
         .map(|element| link(Tag::owner(element)?, &mut warnings))
         .collect::<Result<_, _>>()?;
-    let joints = (robot.all("joint"))
+    let mut joints: Vec<_> = (robot.all("joint"))
         .map(|element| joint(Tag::owner(element)?, open_ended, &mut warnings))
         .collect::<Result<_, _>>()?;
+    restore_prefixes(&mut joints, &mut warnings);
     Ok(Description {
         name: robot.attribute("name").unwrap_or("robot").to_owned(),
         line: robot.line,
@@ -108,6 +111,31 @@ pub(super) fn parse(text: &str) -> Result<Description, ModelError> {
         joints,
         warnings,
     })
+}
+
+/// A macro that prefixes names often forgets its `<mimic>`: `left_tip` follows `base`, which is
+/// `left_base` now.
+fn restore_prefixes(joints: &mut [UrdfJoint], warnings: &mut Vec<String>) {
+    let names: HashSet<String> = joints.iter().map(|joint| joint.name().to_owned()).collect();
+    for UrdfJoint {
+        coordinate, mimic, ..
+    } in joints
+    {
+        let Some(Mimic { leader, .. }) = mimic.as_mut().filter(|m| !names.contains(&m.leader))
+        else {
+            continue;
+        };
+        let name = &coordinate.name;
+        let mut prefixed = name
+            .rmatch_indices(['_', '/'])
+            .map(|(end, _)| name[..=end].to_owned() + leader);
+        if let Some(meant) = prefixed.find(|meant| meant != name && names.contains(meant)) {
+            warnings.push(format!(
+                "joint `{name}`: it mimics `{leader}`, which is read as `{meant}`"
+            ));
+            *leader = meant;
+        }
+    }
 }
 
 /// An element, and the link or joint that messages about it name.

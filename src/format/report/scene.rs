@@ -1,0 +1,140 @@
+//! What the report's 3D view draws: bodies, their poses, contacts and goals.
+
+use std::collections::HashMap;
+use std::path::Path;
+
+use nalgebra::{Isometry3, Vector3};
+use serde_json::{Value, json};
+
+use crate::dynamics::Kinematics;
+use crate::format::Outcome;
+use crate::model::{FrameId, Outline, Robot, outlines, read_urdf};
+use crate::problem::Term;
+
+pub(super) fn scene(outcome: &Outcome, nodes: &[usize]) -> Value {
+    let (problem, plan) = (outcome.problem, outcome.trajectory);
+    let robot = &problem.robot;
+    // A body's first frame is its own.
+    let own_frames: Vec<FrameId> = (0..robot.bodies.len())
+        .filter_map(|body| robot.frames.iter().position(|frame| frame.body == body))
+        .map(FrameId)
+        .collect();
+    let costs = problem.endpoint_costs.iter().map(|cost| &cost.term);
+    let goals: Vec<Goal> = problem
+        .endpoint_constraints
+        .iter()
+        .chain(costs)
+        .filter_map(goal)
+        .collect();
+    let phases: Vec<_> = problem.node_phases().collect();
+    let mut kinematics = Kinematics::new(robot);
+    let sample = |&node: &usize| {
+        kinematics.set_state(&plan.q[node], &plan.v[node]);
+        // The last state keeps the contacts of the last node.
+        let (acting, mut contacts) = (node.min(phases.len() - 1), Vec::new());
+        for (contact, force) in outcome.forces(acting, phases[acting]) {
+            let at = kinematics.frame_pose(contact.frame).translation.vector;
+            contacts.push(
+                json!({"name": contact.name, "at": point(&at), "force": rounded(&force[..3])}),
+            );
+        }
+        let com = kinematics.com();
+        let reached = |goal: &Goal| match goal.frame {
+            Some(frame) => point(&kinematics.frame_pose(frame).translation.vector),
+            None => point(&com),
+        };
+        json!({
+            "reached": goals.iter().map(reached).collect::<Vec<_>>(),
+            "poses": own_frames.iter().map(|&frame| pose(&kinematics.frame_pose(frame))).collect::<Vec<_>>(),
+            "contacts": contacts,
+        })
+    };
+    let samples: Vec<Value> = nodes.iter().map(sample).collect();
+    let marker = |goal: &Goal| {
+        let name = goal
+            .frame
+            .map_or("centre of mass", |frame| robot.frame_name(frame));
+        json!({"name": name, "pose": pose(&goal.pose), "turned": goal.turned})
+    };
+    json!({
+        "bodies": bodies(robot, outcome.urdf.map(shapes).unwrap_or_default()),
+        "rotors": robot.rotors().iter().map(|rotor| [point(&rotor.position), point(&rotor.axis)]).collect::<Vec<_>>(),
+        "goals": goals.iter().map(marker).collect::<Vec<_>>(),
+        "weight": 9.81 * robot.bodies.iter().map(|body| body.inertia.mass).sum::<f64>(),
+        "samples": samples,
+    })
+}
+
+/// A place that a frame, or else the centre of mass, must reach.
+struct Goal {
+    frame: Option<FrameId>,
+    pose: Isometry3<f64>,
+    turned: bool,
+}
+
+fn goal(term: &Term) -> Option<Goal> {
+    let (frame, position, rotation) = match *term {
+        Term::Position(frame, position) => (Some(frame), position, None),
+        Term::Pose(frame, position, rotation) => (Some(frame), position, Some(rotation)),
+        Term::Com(position) => (None, position, None),
+        _ => return None,
+    };
+    Some(Goal {
+        frame,
+        pose: Isometry3::from_parts(position.into(), rotation.unwrap_or_default()),
+        turned: rotation.is_some(),
+    })
+}
+
+fn shapes(urdf: &Path) -> HashMap<String, Vec<Outline>> {
+    outlines(
+        &read_urdf(urdf).unwrap_or_default(),
+        urdf.parent().unwrap_or(urdf),
+    )
+}
+
+/// Each body's outlines, and the ends of the sticks that stand for it if it has none.
+fn bodies(robot: &Robot, shapes: HashMap<String, Vec<Outline>>) -> Vec<Value> {
+    let body = |index: usize| {
+        let frames = || robot.frames.iter().filter(move |frame| frame.body == index);
+        let mut hulls: Vec<Vec<_>> = Vec::new();
+        for frame in frames() {
+            for outline in shapes.get(&frame.name).into_iter().flatten() {
+                hulls.push(
+                    outline
+                        .iter()
+                        .map(|at| point(&(frame.placement * at).coords))
+                        .collect(),
+                );
+            }
+        }
+        let children = robot.bodies[1..]
+            .iter()
+            .filter(|child| child.parent == index);
+        let ends = children
+            .map(|child| &child.placement)
+            .chain(frames().map(|frame| &frame.placement));
+        json!({"hulls": hulls, "sticks": ends.map(|end| point(&end.translation.vector)).collect::<Vec<_>>()})
+    };
+    (0..robot.bodies.len()).map(body).collect()
+}
+
+/// To a hundredth of a millimetre, which keeps the page small.
+fn rounded(values: &[f64]) -> Vec<f64> {
+    values.iter().map(|x| (x * 1e5).round() / 1e5).collect()
+}
+
+fn point(at: &Vector3<f64>) -> Vec<f64> {
+    rounded(at.as_slice())
+}
+
+/// `[x, y, z, qx, qy, qz, qw]`.
+fn pose(pose: &Isometry3<f64>) -> Vec<f64> {
+    rounded(
+        &[
+            pose.translation.vector.as_slice(),
+            pose.rotation.coords.as_slice(),
+        ]
+        .concat(),
+    )
+}

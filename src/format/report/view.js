@@ -1,0 +1,188 @@
+// The 3D view: convex solids on a 2D canvas, painted from far to near, so it needs no GPU.
+
+const plus = (a, b, k = 1) => [a[0] + k * b[0], a[1] + k * b[1], a[2] + k * b[2]];
+const dot = (a, b) => a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
+const cross = (a, b) => [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]];
+const ORIGIN = [0, 0, 0];
+const AXES = [[1, 0, 0], [0, 1, 0], [0, 0, 1]];
+const unit = (a) => plus(ORIGIN, a, 1 / (Math.hypot(...a) || 1));
+const mean = (points) => points.reduce((sum, p) => plus(sum, p, 1 / points.length), ORIGIN);
+
+// A point through a pose [x, y, z, qx, qy, qz, qw].
+function placed(pose, p) {
+  const axis = pose.slice(3, 6);
+  const t = cross(axis, p);
+  return plus(plus(plus(pose, p), t, 2 * pose[6]), cross(axis, t), 2);
+}
+
+// The convex hull, grown a point at a time. A tiny shake breaks ties between coplanar points.
+function solid(given) {
+  const points = given.map((p, i) => p.map((x, k) => x + 1e-6 * Math.sin(1 + 7.3 * i * i + 2.9 * k * (i + 1))));
+  const face = (a, b, c) => ({
+    corners: [a, b, c],
+    normal: unit(cross(plus(points[b], points[a], -1), plus(points[c], points[a], -1))),
+  });
+  let faces = points.length < 3 ? [] : [face(0, 1, 2), face(0, 2, 1)];
+  for (let i = 3; i < points.length; i++) {
+    const sees = (f) => dot(f.normal, plus(points[i], points[f.corners[0]], -1)) > 0;
+    const edges = faces.filter(sees).flatMap(({ corners: [a, b, c] }) => [[a, b], [b, c], [c, a]]);
+    const rim = edges.filter(([a, b]) => !edges.some(([c, d]) => c === b && d === a));
+    faces = faces.filter((f) => !sees(f)).concat(rim.map(([a, b]) => face(a, b, i)));
+  }
+  return { points, faces, centre: mean(points) };
+}
+
+// The points of a round rod from one point to another.
+function rod(from, to, radius) {
+  const along = unit(plus(to, from, -1));
+  const u = unit(cross(along, Math.abs(along[2]) < 0.9 ? AXES[2] : AXES[0]));
+  const v = cross(along, u);
+  const rim = (i) => plus(plus(i % 2 ? to : from, u, radius * Math.cos((i >> 1) * Math.PI / 6)), v, radius * Math.sin((i >> 1) * Math.PI / 6));
+  return Array.from({ length: 24 }, (_, i) => rim(i));
+}
+
+const scene = data.scene;
+const extent = (points, pick) => points.reduce((a, b) => a.map((x, k) => pick(x, b[k])));
+const span = (points) => Math.hypot(...plus(extent(points, Math.max), extent(points, Math.min), -1));
+const bodyPoints = (sample) =>
+  scene.bodies.flatMap((body, b) => [...body.sticks, ...body.hulls.flat()].map((p) => placed(sample.poses[b], p)));
+const size = span(bodyPoints(scene.samples[0])) || 1;
+const solids = scene.bodies.flatMap((body, index) => {
+  const ends = body.sticks.filter((end) => Math.hypot(...end) > 1e-4);
+  const clouds = body.hulls.length ? body.hulls : ends.map((end) => rod(ORIGIN, end, size / 60));
+  const discs = index ? [] : scene.rotors.map(([at, axis]) => rod(at, plus(at, axis, size / 150), size / 9));
+  return [...clouds, ...discs].map((cloud) => ({ body: index, ...solid(cloud) }));
+});
+const stride = Math.ceil(scene.samples.length / 20);
+const swept = scene.samples.filter((_, k) => k % stride === 0 || k === scene.samples.length - 1).flatMap(bodyPoints);
+for (const goal of scene.goals) swept.push(goal.pose.slice(0, 3));
+const [least, most] = [extent(swept, Math.min), extent(swept, Math.max)];
+const camera = { target: mean([least, most]), radius: span(swept) / 2 || 1, yaw: -0.9, pitch: 0.25, zoom: 1 };
+
+const canvas = byId("view");
+const pen = canvas.getContext("2d");
+
+function draw(index) {
+  const ratio = window.devicePixelRatio || 1;
+  const [width, height] = [canvas.clientWidth, canvas.clientHeight];
+  [canvas.width, canvas.height] = [width * ratio, height * ratio];
+  pen.scale(ratio, ratio);
+  pen.fillStyle = "#f2f5f8";
+  pen.fillRect(0, 0, width, height);
+  pen.lineJoin = pen.lineCap = "round";
+  const level = Math.cos(camera.pitch);
+  const toward = [level * Math.cos(camera.yaw), level * Math.sin(camera.yaw), Math.sin(camera.pitch)];
+  const right = unit(cross(AXES[2], toward));
+  const up = cross(toward, right);
+  const scale = (0.5 * camera.zoom * Math.min(width, height)) / camera.radius;
+  const project = (p) => {
+    const d = plus(p, camera.target, -1);
+    return [width / 2 + scale * dot(d, right), height / 2 - scale * dot(d, up)];
+  };
+  const line = (points, colour, thickness) => {
+    pen.beginPath();
+    for (const p of points) pen.lineTo(...project(p));
+    [pen.strokeStyle, pen.lineWidth] = [colour, thickness];
+    pen.stroke();
+  };
+  const spot = (p, colour, diameter) => line([p, plus(p, right, 0.01 / scale)], colour, diameter);
+  const patch = (points, colour) => {
+    line([...points, points[0]], (pen.fillStyle = colour), 0.7);
+    pen.fill();
+  };
+
+  const cell = 2 ** Math.round(Math.log2(camera.radius / 4));
+  const [x0, y0] = camera.target.map((x) => Math.round(x / cell) * cell);
+  for (let i = -6; i <= 6; i++) {
+    line([[x0 + i * cell, y0 - 6 * cell, 0], [x0 + i * cell, y0 + 6 * cell, 0]], "#d5dbe2", 1);
+    line([[x0 - 6 * cell, y0 + i * cell, 0], [x0 + 6 * cell, y0 + i * cell, 0]], "#d5dbe2", 1);
+  }
+  const sample = scene.samples[index];
+  const posed = solids.map((s) => {
+    const pose = sample.poses[s.body];
+    const turn = [0, 0, 0, ...pose.slice(3)];
+    return {
+      depth: dot(placed(pose, s.centre), toward),
+      points: s.points.map((p) => placed(pose, p)),
+      faces: s.faces.map((f) => ({ corners: f.corners, normal: placed(turn, f.normal) })),
+    };
+  });
+  for (const { points, faces } of posed) {
+    for (const f of faces.filter((f) => f.normal[2] > 0)) {
+      patch(f.corners.map((c) => [points[c][0], points[c][1], 0]), "#dde2e8");
+    }
+  }
+  const light = unit(plus(plus(toward, up, 0.8), right, -0.5));
+  for (const { points, faces } of posed.sort((a, b) => a.depth - b.depth)) {
+    for (const f of faces.filter((f) => dot(f.normal, toward) > 0)) {
+      patch(f.corners.map((c) => points[c]), `hsl(214 45% ${Math.round(44 + 28 * dot(f.normal, light))}%)`);
+    }
+  }
+  scene.goals.forEach((goal, g) => {
+    line(scene.samples.map((s) => s.reached[g]), "#d6336c70", 1.5);
+    for (const [k, colour] of goal.turned ? ["#e03131", "#2f9e44", "#1971c2"].entries() : []) {
+      line([goal.pose, placed(goal.pose, plus(ORIGIN, AXES[k], size / 12))], colour, 2);
+    }
+    spot(goal.pose, "#d6336c", 10);
+    spot(sample.reached[g], "#fff", 4);
+  });
+  for (const contact of sample.contacts) {
+    // The robot's weight is drawn a quarter as long as the robot.
+    line([contact.at, plus(contact.at, contact.force, size / 4 / (scene.weight || 1))], "#e88a00", 2.5);
+    spot(contact.at, "#e88a00", 9);
+  }
+}
+
+const slider = byId("time");
+slider.max = data.time.length - 1;
+
+function show() {
+  const index = Number(slider.value);
+  draw(index);
+  moveCursors(data.time[index]);
+  byId("clock").textContent = `${data.time[index].toFixed(3)} s`;
+  byId("touching").textContent = scene.samples[index].contacts.map((c) => c.name).join(", ") || "none";
+}
+
+let playing = 0;
+function setPlaying(on) {
+  cancelAnimationFrame(playing);
+  playing = 0;
+  byId("play").textContent = on ? "Pause" : "Play";
+  let [clock, before] = [data.time[slider.value], null];
+  const tick = (now) => {
+    const end = data.time.at(-1);
+    clock += ((now - (before ?? now)) / 1000) * Number(byId("speed").value);
+    before = now;
+    if (clock > end + 0.5) clock = 0;
+    const index = data.time.findLastIndex((time) => time <= clock);
+    if (index !== Number(slider.value)) {
+      slider.value = index;
+      show();
+    }
+    playing = requestAnimationFrame(tick);
+  };
+  if (on) playing = requestAnimationFrame(tick);
+}
+
+byId("play").onclick = () => setPlaying(!playing);
+slider.oninput = () => {
+  setPlaying(false);
+  show();
+};
+canvas.onpointerdown = (event) => canvas.setPointerCapture(event.pointerId);
+canvas.onpointermove = (event) => {
+  if (!event.buttons) return;
+  camera.yaw -= event.movementX / 150;
+  camera.pitch = Math.min(1.5, Math.max(-1.5, camera.pitch + event.movementY / 150));
+  show();
+};
+canvas.onwheel = (event) => {
+  if (!event.ctrlKey) return;
+  event.preventDefault();
+  camera.zoom = Math.min(20, Math.max(0.1, camera.zoom * Math.exp(-event.deltaY / 400)));
+  show();
+};
+window.onresize = show;
+show();
+setPlaying(!matchMedia("(prefers-reduced-motion: reduce)").matches);

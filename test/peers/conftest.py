@@ -1,0 +1,31 @@
+"""Builds the programs under test. Run these tests through scripts/with-peers."""
+
+import json
+import subprocess
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[2]
+
+
+@pytest.fixture(scope="session")
+def programs():
+    build = ["cargo", "build", "--bin", "endpoint-ddp", "--example", "dynamics_probe"]
+    said = subprocess.check_output([*build, "--message-format=json"], cwd=ROOT, text=True)
+    built = [line for line in map(json.loads, said.splitlines()) if line.get("executable")]
+    return {line["target"]["name"]: line["executable"] for line in built}
+
+
+@pytest.fixture(scope="session")
+def command(programs):
+    """Runs endpoint-ddp, and checks its exit code."""
+
+    def run(*arguments, code=0):
+        done = subprocess.run(
+            [programs["endpoint-ddp"], *arguments], capture_output=True, text=True, timeout=120
+        )
+        assert done.returncode == code, done.stdout + done.stderr
+        return done
+
+    return run
