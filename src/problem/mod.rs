@@ -1,9 +1,20 @@
 //! Robots as optimal-control problems.
 
+mod batch;
+mod context;
+mod convert;
+mod guess;
+mod integrator;
+mod layout;
+mod objective;
+mod planner;
+mod task;
+mod transcription;
 mod spec;
 mod trajectory;
 mod validate;
 
+pub use planner::Planner;
 pub use spec::{Contact, ContactKind, Cost, Limits, Phase, Problem, Term, Waypoint, Weight};
 pub use trajectory::Trajectory;
 pub use validate::ProblemError;

@@ -22,6 +22,8 @@ pub enum Status {
     Stalled,
     /// The first iterate's cost or constraints are not finite.
     NotFinite,
+    /// The last update left the problem invalid, so nothing was solved.
+    InvalidProblem,
 }
 
 impl Status {
@@ -36,6 +38,7 @@ impl Status {
             Self::Interrupted => "interrupted",
             Self::Stalled => "stalled",
             Self::NotFinite => "not_finite",
+            Self::InvalidProblem => "invalid_problem",
         }
     }
 
@@ -50,6 +53,7 @@ impl Status {
                 "constraint rows are dependent, which `schur` cannot solve; use `null-qr` or `null-lu`"
             }
             Self::MaxIterations => "the iterations ran out; allow more, or give a guess",
+            Self::InvalidProblem => "the last update of the problem was refused",
             Self::TimeBudget => "the time budget ran out",
             Self::Interrupted => "the solve was interrupted; this is the best plan so far",
             Self::Stalled => {
@@ -138,4 +142,10 @@ pub struct Summary {
     pub elapsed: Duration,
     /// That time by phase.
     pub timing: Timing,
+}
+
+impl Summary {
+    pub(crate) fn invalid() -> Self {
+        Self { status: Status::InvalidProblem, iterations: 0, cost: f64::MAX, endpoint_error: f64::MAX, dynamics_error: f64::MAX, limit_error: f64::MAX, kkt_residual: f64::MAX, elapsed: Duration::ZERO, timing: Timing::default() }
+    }
 }

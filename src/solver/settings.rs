@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use crate::simd::Isa;
+
 /// A setting that cannot be used.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[error("{name}: {cause}")]
@@ -167,6 +169,13 @@ impl Default for Settings {
             segments: None,
             vector_path: VectorPath::default(),
         }
+    }
+}
+
+impl VectorPath {
+    pub(crate) fn resolve(self) -> Result<Isa, SettingsError> {
+        let found = Isa::available().find(|isa| self == Self::Auto || isa.name() == self.word());
+        found.ok_or_else(|| SettingsError { name: "vector_path", cause: format!("this processor has no `{self}`") })
     }
 }
 
