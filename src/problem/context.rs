@@ -33,12 +33,27 @@ impl Context {
     /// For a valid problem.
     pub fn new(problem: Problem, penalty: Option<f64>) -> Self {
         let (penalty, kinds) = (penalty.map(Weight::Uniform), problem.phases.len() + 1);
-        let layouts: Vec<_> = (0..kinds).map(|phase| Posed { problem: &problem, penalty: penalty.as_ref() }.layout(phase)).collect();
-        let phases = problem.phases.iter().enumerate().flat_map(|(i, phase)| std::iter::repeat_n(i, phase.steps));
+        let layouts: Vec<_> = (0..kinds)
+            .map(|phase| {
+                Posed {
+                    problem: &problem,
+                    penalty: penalty.as_ref(),
+                }
+                .layout(phase)
+            })
+            .collect();
+        let phases = problem
+            .phases
+            .iter()
+            .enumerate()
+            .flat_map(|(i, phase)| std::iter::repeat_n(i, phase.steps));
         let mut context = Self {
             tree: Tree::new(&problem.robot),
             phase_of: phases.chain([kinds - 1]).collect(),
-            largest: layouts.iter().map(|layout| layout.shape).fold(Shape::default(), Shape::max),
+            largest: layouts
+                .iter()
+                .map(|layout| layout.shape)
+                .fold(Shape::default(), Shape::max),
             layouts,
             holds: vec![Vec::new(); kinds],
             terms: (0..kinds).map(|_| Terms::default()).collect(),
@@ -55,7 +70,10 @@ impl Context {
     }
 
     pub fn posed(&self) -> Posed<'_> {
-        Posed { problem: &self.problem, penalty: self.penalty.as_ref() }
+        Posed {
+            problem: &self.problem,
+            penalty: self.penalty.as_ref(),
+        }
     }
 
     pub fn layout(&self, node: usize) -> &Layout {
@@ -65,7 +83,10 @@ impl Context {
     /// Takes up the problem's numbers. After the first time, it allocates nothing.
     pub fn refresh(&mut self) {
         let (problem, robot) = (&self.problem, &self.problem.robot);
-        let posed = Posed { problem, penalty: self.penalty.as_ref() };
+        let posed = Posed {
+            problem,
+            penalty: self.penalty.as_ref(),
+        };
         state_terms(posed, 0, &self.layouts[0], true, &mut self.first_terms);
         for (phase, (layout, terms)) in self.layouts.iter().zip(&mut self.terms).enumerate() {
             state_terms(posed, phase, layout, false, terms);
@@ -74,7 +95,12 @@ impl Context {
             holds.clear();
             for contact in phase.contacts.iter().map(|&index| &problem.contacts[index]) {
                 let first = holds.last().map_or(0, |hold| hold.rows().end);
-                holds.push(Hold { site: *self.tree.site(contact.frame), size: contact.kind.size(), first, damping: contact.damping });
+                holds.push(Hold {
+                    site: *self.tree.site(contact.frame),
+                    size: contact.kind.size(),
+                    first,
+                    damping: contact.damping,
+                });
             }
         }
         for list in [&mut self.armature, &mut self.damping, &mut self.load] {
@@ -88,7 +114,14 @@ impl Context {
         self.rotor_wrenches.clear();
         self.rotor_wrenches.extend(robot.rotors.iter().map(|rotor| {
             let moment = rotor.position.cross(&rotor.axis) + rotor.axis * rotor.torque_ratio;
-            [rotor.axis.x, rotor.axis.y, rotor.axis.z, moment.x, moment.y, moment.z]
+            [
+                rotor.axis.x,
+                rotor.axis.y,
+                rotor.axis.z,
+                moment.x,
+                moment.y,
+                moment.z,
+            ]
         }));
     }
 
@@ -101,21 +134,45 @@ impl Context {
         out.extend([limits.joint, limits.velocity, limits.effort, limits.cone].map(usize::from));
         for joint in &problem.robot.joints {
             out.push(usize::from(joint.actuated));
-            out.extend([joint.lower, joint.upper, joint.velocity_limit, joint.effort_limit].map(|limit| usize::from(limit.is_finite())));
+            out.extend(
+                [
+                    joint.lower,
+                    joint.upper,
+                    joint.velocity_limit,
+                    joint.effort_limit,
+                ]
+                .map(|limit| usize::from(limit.is_finite())),
+            );
         }
-        out.extend(problem.robot.rotors.iter().map(|rotor| 2 + usize::from(rotor.max_thrust.is_finite())));
+        out.extend(
+            problem
+                .robot
+                .rotors
+                .iter()
+                .map(|rotor| 2 + usize::from(rotor.max_thrust.is_finite())),
+        );
         for contact in &problem.contacts {
             out.extend([contact.frame.0, contact.kind.size(), contact.cone_rows()]);
         }
         for phase in &problem.phases {
-            out.extend([usize::MAX, phase.steps, usize::from(phase.impact), phase.contacts.len()]);
+            out.extend([
+                usize::MAX,
+                phase.steps,
+                usize::from(phase.impact),
+                phase.contacts.len(),
+            ]);
             out.extend(&phase.contacts);
         }
         for phase in 0..=problem.phases.len() + 1 {
             out.push(usize::MAX);
-            let costs = (phase <= problem.phases.len()).then(|| posed.costs(phase).map(|cost| cost.0));
+            let costs =
+                (phase <= problem.phases.len()).then(|| posed.costs(phase).map(|cost| cost.0));
             let constraints = (phase > problem.phases.len()).then(|| posed.constraints().iter());
-            for term in costs.into_iter().flatten().chain(constraints.into_iter().flatten()) {
+            for term in costs
+                .into_iter()
+                .flatten()
+                .chain(constraints.into_iter().flatten())
+            {
                 out.extend(term.word().bytes().map(usize::from));
                 out.extend(Task::of(term, &self.tree).filter_map(Task::link));
             }

@@ -9,7 +9,8 @@ pub(super) fn set_state(context: &Context, q: &[f64], v: &[f64], node: &mut Node
     let (nv, base) = (context.tree.nv, context.tree.base_size());
     if context.tree.floating {
         node.signals[..3].copy_from_slice(&q[..3]);
-        node.anchor.copy_from_slice(quaternion(&q[3..]).coords.normalize().as_slice());
+        node.anchor
+            .copy_from_slice(quaternion(&q[3..]).coords.normalize().as_slice());
     }
     node.signals[base..nv].copy_from_slice(&q[q.len() - (nv - base)..]);
     node.signals[nv..2 * nv].copy_from_slice(v);
@@ -23,7 +24,11 @@ pub(super) fn to_nodes(context: &Context, from: &Trajectory, nodes: &mut [Node])
     for (k, phase) in context.problem.node_phases().enumerate() {
         let (layout, signals) = (context.layout(k), &mut nodes[k].signals);
         for (i, signal) in layout.accelerations().enumerate() {
-            signals[signal] = if phase.impact { from.v[k + 1][i] - from.v[k][i] } else { from.a[k][i] };
+            signals[signal] = if phase.impact {
+                from.v[k + 1][i] - from.v[k][i]
+            } else {
+                from.a[k][i]
+            };
         }
         signals[layout.contact_forces()].copy_from_slice(&from.forces[k]);
         signals[layout.efforts()].copy_from_slice(&from.effort[k]);
@@ -53,23 +58,42 @@ pub(super) fn from_nodes(context: &Context, nodes: &[Node], to: &mut Trajectory)
 }
 
 /// Checks that `guess` has the sizes of `like`, finite numbers and quaternions that are not zero.
-pub(super) fn check_guess(guess: &Trajectory, like: &Trajectory, floating: bool) -> Result<(), ProblemError> {
-    let lists = [("q", &guess.q, &like.q), ("v", &guess.v, &like.v), ("a", &guess.a, &like.a), ("effort", &guess.effort, &like.effort), ("forces", &guess.forces, &like.forces)];
+pub(super) fn check_guess(
+    guess: &Trajectory,
+    like: &Trajectory,
+    floating: bool,
+) -> Result<(), ProblemError> {
+    let lists = [
+        ("q", &guess.q, &like.q),
+        ("v", &guess.v, &like.v),
+        ("a", &guess.a, &like.a),
+        ("effort", &guess.effort, &like.effort),
+        ("forces", &guess.forces, &like.forces),
+    ];
     for (name, rows, expected) in lists {
         if rows.len() != expected.len() {
-            return Err(ProblemError::invalid(format_args!("guess.{name}"), format_args!("{} rows, not {}", rows.len(), expected.len())));
+            return Err(ProblemError::invalid(
+                format_args!("guess.{name}"),
+                format_args!("{} rows, not {}", rows.len(), expected.len()),
+            ));
         }
         for (k, (row, expected)) in rows.iter().zip(expected).enumerate() {
             let cause = if row.len() != expected.len() {
                 format!("{} numbers, not {}", row.len(), expected.len())
             } else if !row.iter().all(|x| x.is_finite()) {
                 "a number is not finite".to_owned()
-            } else if floating && name == "q" && !quaternion(&row[3..]).coords.norm_squared().is_normal() {
+            } else if floating
+                && name == "q"
+                && !quaternion(&row[3..]).coords.norm_squared().is_normal()
+            {
                 "its quaternion has no length".to_owned()
             } else {
                 continue;
             };
-            return Err(ProblemError::invalid(format_args!("guess.{name}[{k}]"), cause));
+            return Err(ProblemError::invalid(
+                format_args!("guess.{name}[{k}]"),
+                cause,
+            ));
         }
     }
     Ok(())

@@ -16,15 +16,24 @@ pub(super) struct Guesser {
 impl Guesser {
     pub fn new(context: &Context) -> Self {
         let robot = &context.problem.robot;
-        Self { inverse_kinematics: InverseKinematics::new(robot), target: vec![0.0; robot.nq()] }
+        Self {
+            inverse_kinematics: InverseKinematics::new(robot),
+            target: vec![0.0; robot.nq()],
+        }
     }
 
     /// Writes the guess: each phase moves evenly to its waypoint, at zero velocity, and contacts or
     /// rotors share the weight. It leaves the efforts to inverse dynamics.
     pub fn write(&mut self, context: &Context, out: &mut Trajectory) {
         let (problem, mut first) = (&context.problem, 0);
-        let (base, weight) = (problem.robot.nq() - problem.robot.joints.len(), context.tree.mass * GRAVITY);
-        for row in [&mut out.v, &mut out.a, &mut out.effort, &mut out.forces].into_iter().flatten() {
+        let (base, weight) = (
+            problem.robot.nq() - problem.robot.joints.len(),
+            context.tree.mass * GRAVITY,
+        );
+        for row in [&mut out.v, &mut out.a, &mut out.effort, &mut out.forces]
+            .into_iter()
+            .flatten()
+        {
             row.fill(0.0);
         }
         out.q[0].copy_from_slice(&problem.start_q);
@@ -39,10 +48,21 @@ impl Guesser {
             for &(joint, position) in &phase.guess.joints {
                 self.target[base + joint] = position;
             }
-            interpolate(&mut out.q[first..=first + phase.steps], &self.target, base > 0, |share| share);
+            interpolate(
+                &mut out.q[first..=first + phase.steps],
+                &self.target,
+                base > 0,
+                |share| share,
+            );
             for k in (first..first + phase.steps).filter(|_| base > 0 && !phase.impact) {
-                holds.iter().for_each(|hold| out.forces[k][hold.first + 2] = weight / holds.len() as f64);
-                let rotors = if holds.is_empty() { problem.robot.rotors.len() } else { 0 };
+                holds
+                    .iter()
+                    .for_each(|hold| out.forces[k][hold.first + 2] = weight / holds.len() as f64);
+                let rotors = if holds.is_empty() {
+                    problem.robot.rotors.len()
+                } else {
+                    0
+                };
                 out.effort[k][..rotors].fill(weight / rotors as f64);
             }
             first += phase.steps;
@@ -54,11 +74,27 @@ impl Guesser {
     /// its goal, which picks a branch inside the limits and steps off a singular start.
     fn seed(&mut self, context: &Context, out: &mut Trajectory) {
         let problem = &context.problem;
-        let is_arm = !problem.robot.floating && problem.robot.joints.iter().all(|joint| joint.actuated);
-        let is_free = problem.phases.iter().all(|phase| phase.contacts.is_empty() && phase.guess.joints.is_empty());
-        let Some(goal) = frame_goal(&problem.endpoint_constraints).filter(|_| is_arm && is_free && problem.limits.joint) else { return };
-        self.inverse_kinematics.solve(&problem.robot, &goal, &problem.start_q, InverseKinematics::THOROUGH, &mut self.target);
-        interpolate(&mut out.q, &self.target, false, |share| share * share * (3.0 - 2.0 * share));
+        let is_arm =
+            !problem.robot.floating && problem.robot.joints.iter().all(|joint| joint.actuated);
+        let is_free = problem
+            .phases
+            .iter()
+            .all(|phase| phase.contacts.is_empty() && phase.guess.joints.is_empty());
+        let Some(goal) = frame_goal(&problem.endpoint_constraints)
+            .filter(|_| is_arm && is_free && problem.limits.joint)
+        else {
+            return;
+        };
+        self.inverse_kinematics.solve(
+            &problem.robot,
+            &goal,
+            &problem.start_q,
+            InverseKinematics::THOROUGH,
+            &mut self.target,
+        );
+        interpolate(&mut out.q, &self.target, false, |share| {
+            share * share * (3.0 - 2.0 * share)
+        });
         out.v[0].copy_from_slice(&problem.start_v);
         for (k, phase) in problem.node_phases().enumerate() {
             for i in 0..self.target.len() {
@@ -78,29 +114,42 @@ fn frame_goal(constraints: &[Term]) -> Option<FrameGoal> {
         Term::Pointing(frame, axis, to) => Some((frame, None, Orientation::Pointing(axis, to))),
         _ => None,
     });
-    parts.map(|(frame, position, orientation)| FrameGoal { frame, position, orientation }).reduce(|mut goal, more| {
-        if more.frame == goal.frame {
-            goal.position = goal.position.or(more.position);
-            if goal.orientation == Orientation::Free {
-                goal.orientation = more.orientation;
+    parts
+        .map(|(frame, position, orientation)| FrameGoal {
+            frame,
+            position,
+            orientation,
+        })
+        .reduce(|mut goal, more| {
+            if more.frame == goal.frame {
+                goal.position = goal.position.or(more.position);
+                if goal.orientation == Orientation::Free {
+                    goal.orientation = more.orientation;
+                }
             }
-        }
-        goal
-    })
+            goal
+        })
 }
 
 /// Moves from the first row to `target` at the last. `ease` bends the share of the way.
 fn interpolate(rows: &mut [Vec<f64>], target: &[f64], floating: bool, ease: fn(f64) -> f64) {
-    let Some((first, rest)) = rows.split_first_mut() else { return };
+    let Some((first, rest)) = rows.split_first_mut() else {
+        return;
+    };
     let steps = rest.len() as f64;
-    let turn = if floating { log(&(quaternion(&first[3..]).inverse() * quaternion(&target[3..]))) } else { Vector3::zeros() };
+    let turn = if floating {
+        log(&(quaternion(&first[3..]).inverse() * quaternion(&target[3..])))
+    } else {
+        Vector3::zeros()
+    };
     for (k, row) in rest.iter_mut().enumerate() {
         let share = ease((k + 1) as f64 / steps);
         for (i, q) in row.iter_mut().enumerate() {
             *q = first[i] + share * (target[i] - first[i]);
         }
         if floating {
-            let rotation = quaternion(&first[3..]) * nalgebra::UnitQuaternion::from_scaled_axis(turn * share);
+            let rotation =
+                quaternion(&first[3..]) * nalgebra::UnitQuaternion::from_scaled_axis(turn * share);
             row[3..7].copy_from_slice(rotation.coords.as_slice());
         }
     }

@@ -27,9 +27,18 @@ struct BaseStep {
 impl BaseStep {
     fn new(phase: &Phase, node: &Node) -> Self {
         let ((kick, drift), nv) = (phase.kick_and_drift(), node.gap.len() / 2);
-        let part = |first: usize| Vector::from_fn(|i, _| drift * (node.signals[nv + first + i] + kick * node.signals[2 * nv + first + i]));
+        let part = |first: usize| {
+            Vector::from_fn(|i, _| {
+                drift * (node.signals[nv + first + i] + kick * node.signals[2 * nv + first + i])
+            })
+        };
         let turn = part(3);
-        Self { rotation: quaternion(&node.anchor), slide: part(0), turn, exp: Jacobian::of_exp(turn) }
+        Self {
+            rotation: quaternion(&node.anchor),
+            slide: part(0),
+            turn,
+            exp: Jacobian::of_exp(turn),
+        }
     }
 
     fn travel(&self) -> Vector {
@@ -44,14 +53,22 @@ impl BaseStep {
     fn matrices(&self, node: &Node) -> (Matrix, Matrix, Jacobian) {
         let matrix = |rotation: UnitQuaternion<f64>| rotation.to_rotation_matrix().into_inner();
         let gap = Jacobian::of_log(Vector::from_column_slice(&node.gap[3..6]));
-        (matrix(self.rotation), matrix(UnitQuaternion::from_scaled_axis(self.turn)), gap)
+        (
+            matrix(self.rotation),
+            matrix(UnitQuaternion::from_scaled_axis(self.turn)),
+            gap,
+        )
     }
 }
 
 /// Writes the next state's vector part, and returns a floating base's rotation.
 fn step(phase: &Phase, node: &Node, next: &mut [f64]) -> Option<UnitQuaternion<f64>> {
     let ((kick, drift), nv) = (phase.kick_and_drift(), next.len() / 2);
-    let (q, v, a) = (&node.signals[..nv], &node.signals[nv..2 * nv], &node.signals[2 * nv..3 * nv]);
+    let (q, v, a) = (
+        &node.signals[..nv],
+        &node.signals[nv..2 * nv],
+        &node.signals[2 * nv..3 * nv],
+    );
     let (next_q, next_v) = next[..2 * nv].split_at_mut(nv);
     for i in 0..nv {
         next_v[i] = v[i] + kick * a[i];
@@ -59,14 +76,16 @@ fn step(phase: &Phase, node: &Node, next: &mut [f64]) -> Option<UnitQuaternion<f
     }
     (!node.anchor.is_empty()).then(|| {
         let base = BaseStep::new(phase, node);
-        next_q[..3].copy_from_slice((Vector::from_column_slice(&q[..3]) + base.travel()).as_slice());
+        next_q[..3]
+            .copy_from_slice((Vector::from_column_slice(&q[..3]) + base.travel()).as_slice());
         base.arrival()
     })
 }
 
 pub(super) fn advance(phase: &Phase, node: &Node, next: &mut Node) {
     if let Some(rotation) = step(phase, node, &mut next.signals[..node.gap.len()]) {
-        next.anchor.copy_from_slice(rotation.coords.normalize().as_slice());
+        next.anchor
+            .copy_from_slice(rotation.coords.normalize().as_slice());
     }
 }
 
@@ -76,25 +95,46 @@ pub(super) fn measure_gap(phase: &Phase, node: &mut Node, next: &Node, spare: &m
         *gap = arrived - state;
     }
     if let Some(rotation) = rotation {
-        node.gap[3..6].copy_from_slice(log(&(quaternion(&next.anchor).inverse() * rotation)).as_slice());
+        node.gap[3..6]
+            .copy_from_slice(log(&(quaternion(&next.anchor).inverse() * rotation)).as_slice());
     }
 }
 
 pub(super) fn linearize(phase: &Phase, node: &Node, jacobians: &mut Integrator) {
     (jacobians.kick, jacobians.drift) = phase.kick_and_drift();
-    let Some([a, b]) = jacobians.base.as_deref_mut() else { return };
+    let Some([a, b]) = jacobians.base.as_deref_mut() else {
+        return;
+    };
     let base = BaseStep::new(phase, node);
     let ((rotation, turned, gap), spread) = (base.matrices(node), base.exp.matrix());
     let (gap, moving) = (gap.matrix(), rotation * jacobians.drift);
     let write = |to: &mut Block, blocks: [Matrix; 3]| {
         for (block, (row, column)) in blocks.iter().zip([(0, 0), (0, 3), (3, 3)]) {
             for i in 0..3 {
-                to[row + i][column..column + 3].copy_from_slice(&[block[(i, 0)], block[(i, 1)], block[(i, 2)]]);
+                to[row + i][column..column + 3].copy_from_slice(&[
+                    block[(i, 0)],
+                    block[(i, 1)],
+                    block[(i, 2)],
+                ]);
             }
         }
     };
-    write(a, [Matrix::identity(), rotation * (spread * -base.slide).cross_matrix(), gap * turned.transpose()]);
-    write(b, [moving * spread, moving * base.exp.slope(&base.slide), gap * spread.transpose() * jacobians.drift]);
+    write(
+        a,
+        [
+            Matrix::identity(),
+            rotation * (spread * -base.slide).cross_matrix(),
+            gap * turned.transpose(),
+        ],
+    );
+    write(
+        b,
+        [
+            moving * spread,
+            moving * base.exp.slope(&base.slide),
+            gap * spread.transpose() * jacobians.drift,
+        ],
+    );
 }
 
 /// Adds the second derivatives of costateᵀ·gap. Only the base has any.
@@ -111,17 +151,30 @@ pub(super) fn curve(phase: &Phase, node: &Node, costate: &[f64], entries: &mut V
     let twice = |n: Vector, u: Vector| n * u.transpose() - Matrix::identity() * n.dot(&u);
     // The series of the translation's second derivative by the turn. What it leaves out is smaller
     // than its first term by turn² / 20.
-    let cubic = twice(pull, turn.cross(&slide)) + twice(pull.cross(&turn), slide) + pull.cross_matrix() * turn.cross_matrix() * slide.cross_matrix();
+    let cubic = twice(pull, turn.cross(&slide))
+        + twice(pull.cross(&turn), slide)
+        + pull.cross_matrix() * turn.cross_matrix() * slide.cross_matrix();
     let logarithm = gap.transposed_slope(&twist) * gap.matrix() * 0.5;
-    let mixed = turned * (logarithm + logarithm.transpose() - (inner * 0.5).cross_matrix()) * spread.transpose();
+    let mixed = turned
+        * (logarithm + logarithm.transpose() - (inner * 0.5).cross_matrix())
+        * spread.transpose();
     // The quadratic form in the base's turn, the step's slide and the step's turn.
     let mut form = SMatrix::<f64, 9, 9>::zeros();
     for ((row, column), block) in [
-        ((0, 0), twice(pull, spread * slide) * 0.5 + turned * logarithm * turned.transpose()),
+        (
+            (0, 0),
+            twice(pull, spread * slide) * 0.5 + turned * logarithm * turned.transpose(),
+        ),
         ((0, 3), -pull.cross_matrix() * spread),
         ((0, 6), mixed - pull.cross_matrix() * base.exp.slope(&slide)),
         ((3, 6), base.exp.transposed_slope(&pull)),
-        ((6, 6), twice(pull, slide) / 6.0 + cubic / 24.0 + base.exp.slope(&inner) * 0.5 + spread * logarithm * spread.transpose()),
+        (
+            (6, 6),
+            twice(pull, slide) / 6.0
+                + cubic / 24.0
+                + base.exp.slope(&inner) * 0.5
+                + spread * logarithm * spread.transpose(),
+        ),
     ] {
         form.fixed_view_mut::<3, 3>(row, column).copy_from(&block);
     }
@@ -133,8 +186,13 @@ pub(super) fn curve(phase: &Phase, node: &Node, costate: &[f64], entries: &mut V
     };
     for (first, second) in (0..15).flat_map(|i| (i..15).map(move |j| (i, j))) {
         let ((i, row, a), (j, column, b)) = (variable(first), variable(second));
-        let value = a * b * (form[(row, column)] + form[(column, row)]) * if i == j { 0.5 } else { 1.0 };
-        entries.push(Entry { i: i as u32, j: j as u32, value });
+        let value =
+            a * b * (form[(row, column)] + form[(column, row)]) * if i == j { 0.5 } else { 1.0 };
+        entries.push(Entry {
+            i: i as u32,
+            j: j as u32,
+            value,
+        });
     }
 }
 
@@ -143,13 +201,16 @@ pub(super) fn turn_base(node: &mut Node, length: f64, by: &[f64]) {
     if !node.anchor.is_empty() {
         let turn = UnitQuaternion::from_scaled_axis(Vector::from_column_slice(&by[3..6]) * length);
         let rotation = quaternion(&node.anchor) * turn;
-        node.anchor.copy_from_slice(rotation.coords.normalize().as_slice());
+        node.anchor
+            .copy_from_slice(rotation.coords.normalize().as_slice());
         node.signals[3..6].fill(0.0);
     }
 }
 
 pub(super) fn base_turn(from: &Node, to: &Node, difference: &mut [f64]) {
     if !from.anchor.is_empty() {
-        difference[3..6].copy_from_slice(log(&(quaternion(&from.anchor).inverse() * quaternion(&to.anchor))).as_slice());
+        difference[3..6].copy_from_slice(
+            log(&(quaternion(&from.anchor).inverse() * quaternion(&to.anchor))).as_slice(),
+        );
     }
 }

@@ -26,39 +26,88 @@ impl<'a> Posed<'a> {
             None => [&[], &self.problem.endpoint_costs],
         };
         let penalty = self.penalty.filter(|_| phase == self.problem.phases.len());
-        let penalized = penalty.into_iter().flat_map(|weight| self.problem.endpoint_constraints.iter().map(move |term| (term, weight)));
-        lists.into_iter().flatten().map(|cost| (&cost.term, &cost.weight)).chain(penalized)
+        let penalized = penalty.into_iter().flat_map(|weight| {
+            self.problem
+                .endpoint_constraints
+                .iter()
+                .map(move |term| (term, weight))
+        });
+        lists
+            .into_iter()
+            .flatten()
+            .map(|cost| (&cost.term, &cost.weight))
+            .chain(penalized)
     }
 
     pub fn constraints(self) -> &'a [Term] {
-        if self.penalty.is_some() { &[] } else { &self.problem.endpoint_constraints }
+        if self.penalty.is_some() {
+            &[]
+        } else {
+            &self.problem.endpoint_constraints
+        }
     }
 
     /// The costs whose rows are outputs, each with its first row among them.
     pub fn tasks(self, phase: usize, layout: &Layout) -> impl Iterator<Item = (&'a Term, usize)> {
         let mut row = layout.motors;
-        self.costs(phase).filter(|cost| cost.0.is_task()).map(move |(term, _)| {
-            let rows = term.rows(self.problem, &[]);
-            row += rows;
-            (term, row - rows)
-        })
+        self.costs(phase)
+            .filter(|cost| cost.0.is_task())
+            .map(move |(term, _)| {
+                let rows = term.rows(self.problem, &[]);
+                row += rows;
+                (term, row - rows)
+            })
     }
 
     pub fn layout(self, index: usize) -> Layout {
         let (robot, phase) = (&self.problem.robot, self.problem.phases.get(index));
         let nv = robot.nv();
         let timed = phase.is_some_and(|phase| !phase.impact);
-        let forces = Term::ContactForce.rows(self.problem, phase.map_or(&[], |phase| &phase.contacts));
-        let (rotors, motors) = if timed { (robot.rotors.len(), robot.effort_count() - robot.rotors.len()) } else { (0, 0) };
-        let tasks = self.costs(index).filter(|cost| cost.0.is_task());
-        let ny = motors + tasks.map(|cost| cost.0.rows(self.problem, &[])).sum::<usize>();
-        let shape = if phase.is_some() {
-            Shape { nx: 2 * nv, nu: nv + forces + rotors, ny, nh: nv - motors + forces, next: 2 * nv }
+        let forces =
+            Term::ContactForce.rows(self.problem, phase.map_or(&[], |phase| &phase.contacts));
+        let (rotors, motors) = if timed {
+            (
+                robot.rotors.len(),
+                robot.effort_count() - robot.rotors.len(),
+            )
         } else {
-            let nh = self.constraints().iter().map(|term| term.rows(self.problem, &[])).sum();
-            Shape { nx: 2 * nv, nu: 0, ny, nh, next: 0 }
+            (0, 0)
         };
-        Layout { shape, nv, base: nv - robot.joints.len(), forces, rotors, motors }
+        let tasks = self.costs(index).filter(|cost| cost.0.is_task());
+        let ny = motors
+            + tasks
+                .map(|cost| cost.0.rows(self.problem, &[]))
+                .sum::<usize>();
+        let shape = if phase.is_some() {
+            Shape {
+                nx: 2 * nv,
+                nu: nv + forces + rotors,
+                ny,
+                nh: nv - motors + forces,
+                next: 2 * nv,
+            }
+        } else {
+            let nh = self
+                .constraints()
+                .iter()
+                .map(|term| term.rows(self.problem, &[]))
+                .sum();
+            Shape {
+                nx: 2 * nv,
+                nu: 0,
+                ny,
+                nh,
+                next: 0,
+            }
+        };
+        Layout {
+            shape,
+            nv,
+            base: nv - robot.joints.len(),
+            forces,
+            rotors,
+            motors,
+        }
     }
 }
 
@@ -67,7 +116,12 @@ impl Term {
     pub(super) fn is_task(&self) -> bool {
         matches!(
             self,
-            Self::Position(..) | Self::Rotation(..) | Self::Pose(..) | Self::Pointing(..) | Self::FrameVelocity(_) | Self::Com(_)
+            Self::Position(..)
+                | Self::Rotation(..)
+                | Self::Pose(..)
+                | Self::Pointing(..)
+                | Self::FrameVelocity(_)
+                | Self::Com(_)
         )
     }
 }
@@ -75,7 +129,11 @@ impl Term {
 impl Phase {
     /// The factors of v′ = v + kick·a and q′ = q ⊕ drift·v′.
     pub(super) fn kick_and_drift(&self) -> (f64, f64) {
-        if self.impact { (1.0, 0.0) } else { (self.dt, self.dt) }
+        if self.impact {
+            (1.0, 0.0)
+        } else {
+            (self.dt, self.dt)
+        }
     }
 }
 

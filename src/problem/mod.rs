@@ -8,10 +8,10 @@ mod integrator;
 mod layout;
 mod objective;
 mod planner;
-mod task;
-mod transcription;
 mod spec;
+mod task;
 mod trajectory;
+mod transcription;
 mod validate;
 
 pub use planner::Planner;

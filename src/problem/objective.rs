@@ -30,9 +30,18 @@ impl std::fmt::Display for Limit<'_> {
 }
 
 /// Sets `terms` to those of a phase's nodes. The first node's state is given, so it has no limits.
-pub(super) fn state_terms(posed: Posed<'_>, phase: usize, layout: &Layout, first: bool, terms: &mut Terms) {
+pub(super) fn state_terms(
+    posed: Posed<'_>,
+    phase: usize,
+    layout: &Layout,
+    first: bool,
+    terms: &mut Terms,
+) {
     let problem = posed.problem;
-    let scale = problem.phases.get(phase).map_or(1.0, |phase| phase.kick_and_drift().0);
+    let scale = problem
+        .phases
+        .get(phase)
+        .map_or(1.0, |phase| phase.kick_and_drift().0);
     let mut output = layout.shape.first_output() + layout.motors;
     terms.reset(layout.shape.signals());
     for (term, weight) in posed.costs(phase) {
@@ -48,20 +57,39 @@ pub(super) fn state_terms(posed: Posed<'_>, phase: usize, layout: &Layout, first
                 rows
             }
             _ => {
-                for_each_limit(problem, phase, layout, term, &mut |limit| terms.soft.push((limit.bound, scale * weight.at(limit.row))));
+                for_each_limit(problem, phase, layout, term, &mut |limit| {
+                    terms.soft.push((limit.bound, scale * weight.at(limit.row)))
+                });
                 continue;
             }
         };
         for (row, signal) in signals.enumerate() {
-            let target = if let Term::Posture(targets) = term { targets[row] } else { 0.0 };
+            let target = if let Term::Posture(targets) = term {
+                targets[row]
+            } else {
+                0.0
+            };
             terms.add_square(signal, scale * weight.at(row), target);
         }
     }
-    for_each_hard_limit(problem, phase, layout, first, &mut |limit| terms.hard.push(limit.bound));
+    for_each_hard_limit(problem, phase, layout, first, &mut |limit| {
+        terms.hard.push(limit.bound)
+    });
 }
 
-pub(super) fn for_each_hard_limit<'a>(problem: &'a Problem, phase: usize, layout: &Layout, first: bool, visit: &mut dyn FnMut(Limit<'a>)) {
-    let Limits { joint, velocity, effort, cone } = problem.limits;
+pub(super) fn for_each_hard_limit<'a>(
+    problem: &'a Problem,
+    phase: usize,
+    layout: &Layout,
+    first: bool,
+    visit: &mut dyn FnMut(Limit<'a>),
+) {
+    let Limits {
+        joint,
+        velocity,
+        effort,
+        cone,
+    } = problem.limits;
     let timed = problem.phases.get(phase).is_some_and(|phase| !phase.impact);
     let kinds = [
         (joint && !first, Term::JointLimits),
@@ -74,42 +102,96 @@ pub(super) fn for_each_hard_limit<'a>(problem: &'a Problem, phase: usize, layout
     }
 }
 
-fn for_each_limit<'a>(problem: &'a Problem, phase: usize, layout: &Layout, term: &Term, visit: &mut dyn FnMut(Limit<'a>)) {
+fn for_each_limit<'a>(
+    problem: &'a Problem,
+    phase: usize,
+    layout: &Layout,
+    term: &Term,
+    visit: &mut dyn FnMut(Limit<'a>),
+) {
     let robot = &problem.robot;
     let mut between = |first: usize, row: usize, owner, sides: [(f64, &'static str); 2]| {
-        for ((limit, what), sign) in sides.into_iter().zip([-1.0, 1.0]).filter(|side| side.0.0.is_finite()) {
-            visit(Limit { bound: Bound::on(first + row, sign, limit), row, what, owner });
+        for ((limit, what), sign) in sides
+            .into_iter()
+            .zip([-1.0, 1.0])
+            .filter(|side| side.0.0.is_finite())
+        {
+            visit(Limit {
+                bound: Bound::on(first + row, sign, limit),
+                row,
+                what,
+                owner,
+            });
         }
     };
     match term {
         Term::JointLimits => {
             for (row, joint) in robot.joints.iter().enumerate() {
-                let sides = [(joint.lower, "lower position limit"), (joint.upper, "upper position limit")];
+                let sides = [
+                    (joint.lower, "lower position limit"),
+                    (joint.upper, "upper position limit"),
+                ];
                 between(layout.base, row, Owner::Named(&joint.name), sides);
             }
         }
         Term::VelocityLimits => {
             for (row, joint) in robot.joints.iter().enumerate() {
-                let sides = [-joint.velocity_limit, joint.velocity_limit].map(|limit| (limit, "velocity limit"));
-                between(layout.nv + layout.base, row, Owner::Named(&joint.name), sides);
+                let sides = [-joint.velocity_limit, joint.velocity_limit]
+                    .map(|limit| (limit, "velocity limit"));
+                between(
+                    layout.nv + layout.base,
+                    row,
+                    Owner::Named(&joint.name),
+                    sides,
+                );
             }
         }
         Term::EffortLimits => {
             for (row, rotor) in robot.rotors.iter().enumerate() {
-                between(layout.efforts().start, row, Owner::Rotor(row), [(0.0, "least thrust"), (rotor.max_thrust, "greatest thrust")]);
+                between(
+                    layout.efforts().start,
+                    row,
+                    Owner::Rotor(row),
+                    [(0.0, "least thrust"), (rotor.max_thrust, "greatest thrust")],
+                );
             }
-            for (row, joint) in robot.joints.iter().filter(|joint| joint.actuated).enumerate() {
-                let sides = [-joint.effort_limit, joint.effort_limit].map(|limit| (limit, "effort limit"));
-                between(layout.efforts().start, layout.rotors + row, Owner::Named(&joint.name), sides);
+            for (row, joint) in robot
+                .joints
+                .iter()
+                .filter(|joint| joint.actuated)
+                .enumerate()
+            {
+                let sides =
+                    [-joint.effort_limit, joint.effort_limit].map(|limit| (limit, "effort limit"));
+                between(
+                    layout.efforts().start,
+                    layout.rotors + row,
+                    Owner::Named(&joint.name),
+                    sides,
+                );
             }
         }
         Term::ContactCone => {
             let (mut first, mut row) = (layout.contact_forces().start, 0);
-            for contact in problem.phases[phase].contacts.iter().map(|&index| &problem.contacts[index]) {
+            for contact in problem.phases[phase]
+                .contacts
+                .iter()
+                .map(|&index| &problem.contacts[index])
+            {
                 let len = contact.kind.size();
                 for_each_cone_row(contact, &mut |what, coefficients| {
-                    let bound = Bound { first, len, coefficients, limit: 0.0 };
-                    visit(Limit { bound, row, what, owner: Owner::Named(&contact.name) });
+                    let bound = Bound {
+                        first,
+                        len,
+                        coefficients,
+                        limit: 0.0,
+                    };
+                    visit(Limit {
+                        bound,
+                        row,
+                        what,
+                        owner: Owner::Named(&contact.name),
+                    });
                     row += 1;
                 });
                 first += len;
@@ -124,14 +206,27 @@ fn for_each_limit<'a>(problem: &'a Problem, phase: usize, layout: &Layout, term:
 fn for_each_cone_row(contact: &Contact, visit: &mut dyn FnMut(&'static str, [f64; 6])) {
     const SIGNS: [f64; 2] = [1.0, -1.0];
     let Some(mu) = contact.friction else { return };
-    SIGNS.into_iter().for_each(|s| visit("friction cone", [s, 0.0, -mu, 0.0, 0.0, 0.0]));
-    SIGNS.into_iter().for_each(|s| visit("friction cone", [0.0, s, -mu, 0.0, 0.0, 0.0]));
+    SIGNS
+        .into_iter()
+        .for_each(|s| visit("friction cone", [s, 0.0, -mu, 0.0, 0.0, 0.0]));
+    SIGNS
+        .into_iter()
+        .for_each(|s| visit("friction cone", [0.0, s, -mu, 0.0, 0.0, 0.0]));
     visit("normal force", [0.0, 0.0, -1.0, 0.0, 0.0, 0.0]);
-    let Some([x, y]) = contact.sole.map(|sole| sole.map(|side| 0.5 * side)) else { return };
-    SIGNS.into_iter().for_each(|s| visit("centre of pressure", [0.0, 0.0, -y, s, 0.0, 0.0]));
-    SIGNS.into_iter().for_each(|s| visit("centre of pressure", [0.0, 0.0, -x, 0.0, s, 0.0]));
+    let Some([x, y]) = contact.sole.map(|sole| sole.map(|side| 0.5 * side)) else {
+        return;
+    };
+    SIGNS
+        .into_iter()
+        .for_each(|s| visit("centre of pressure", [0.0, 0.0, -y, s, 0.0, 0.0]));
+    SIGNS
+        .into_iter()
+        .for_each(|s| visit("centre of pressure", [0.0, 0.0, -x, 0.0, s, 0.0]));
     for corner in 0..8 {
         let [z, s, t] = [4, 2, 1].map(|bit| SIGNS[usize::from(corner & bit != 0)]);
-        visit("yaw moment", [s * y, t * x, -mu * (x + y), s * z * mu, t * z * mu, z]);
+        visit(
+            "yaw moment",
+            [s * y, t * x, -mu * (x + y), s * z * mu, t * z * mu, z],
+        );
     }
 }

@@ -43,25 +43,58 @@ impl Planner {
     pub fn new(problem: Problem, settings: Settings) -> Result<Self, ProblemError> {
         settings.validate()?;
         problem.validate()?;
-        let (isa, forward) = (settings.vector_path.resolve()?, settings.dynamics == Dynamics::Forward);
+        let (isa, forward) = (
+            settings.vector_path.resolve()?,
+            settings.dynamics == Dynamics::Forward,
+        );
         let context = Context::new(problem, settings.penalty);
         let (problem, robot) = (&context.problem, &context.problem.robot);
-        let shapes = context.phase_of.iter().map(|&phase| (context.layouts[phase].shape, RobotTranscription::curvature_capacity(&context, phase), context.terms[phase].hard.len()));
+        let shapes = context.phase_of.iter().map(|&phase| {
+            (
+                context.layouts[phase].shape,
+                RobotTranscription::curvature_capacity(&context, phase),
+                context.terms[phase].hard.len(),
+            )
+        });
         let (bytes, threads) = Solver::estimate(shapes, &settings);
         if bytes > MAX_WORKSPACE {
-            return Err(ProblemError::TooLarge { bytes, limit: MAX_WORKSPACE });
+            return Err(ProblemError::TooLarge {
+                bytes,
+                limit: MAX_WORKSPACE,
+            });
         }
-        if let Some(column) = forward.then(|| RigidBody::new(robot).massless_coordinate(&problem.start_q)).flatten() {
-            let name = column.checked_sub(context.tree.base_size()).map_or("the base".to_owned(), |joint| format!("joint `{}`", robot.joints[joint].name));
-            let cause = format!("{name} moves no mass or inertia, so forward dynamics has no answer; give it an `armature`, lock it, or use inverse dynamics");
+        if let Some(column) = forward
+            .then(|| RigidBody::new(robot).massless_coordinate(&problem.start_q))
+            .flatten()
+        {
+            let name = column
+                .checked_sub(context.tree.base_size())
+                .map_or("the base".to_owned(), |joint| {
+                    format!("joint `{}`", robot.joints[joint].name)
+                });
+            let cause = format!(
+                "{name} moves no mass or inertia, so forward dynamics has no answer; give it an `armature`, lock it, or use inverse dynamics"
+            );
             return Err(ProblemError::invalid("robot", cause));
         }
         let (guesser, trajectory) = (Guesser::new(&context), Trajectory::at_rest(problem));
-        let (structure, mut fingerprint) = ((robot.bodies.clone(), robot.frames.clone(), robot.floating), Vec::new());
+        let (structure, mut fingerprint) = (
+            (robot.bodies.clone(), robot.frames.clone(), robot.floating),
+            Vec::new(),
+        );
         context.fingerprint(&mut fingerprint);
         let transcription = RobotTranscription::new(context, forward, isa, threads);
         let solver = Solver::new(&transcription, transcription.nodes(), settings);
-        Ok(Self { transcription, solver, guesser, trajectory, fresh: true, broken: false, structure, fingerprints: [fingerprint.clone(), fingerprint] })
+        Ok(Self {
+            transcription,
+            solver,
+            guesser,
+            trajectory,
+            fresh: true,
+            broken: false,
+            structure,
+            fingerprints: [fingerprint.clone(), fingerprint],
+        })
     }
 
     /// The problem as it now stands.
@@ -82,7 +115,8 @@ impl Planner {
     }
 
     fn take_up_changes(&mut self) -> Result<(), ProblemError> {
-        let (context, (bodies, frames, floating)) = (&mut self.transcription.context, &self.structure);
+        let (context, (bodies, frames, floating)) =
+            (&mut self.transcription.context, &self.structure);
         context.problem.validate()?;
         let robot = &context.problem.robot;
         if robot.bodies == *bodies && robot.frames == *frames && robot.floating == *floating {
@@ -118,7 +152,10 @@ impl Planner {
 
     /// Replaces the settings' `max_iterations` and `time_budget`.
     pub fn set_budget(&mut self, max_iterations: usize, time_budget: Option<Duration>) {
-        (self.solver.settings.max_iterations, self.solver.settings.time_budget) = (max_iterations, time_budget);
+        (
+            self.solver.settings.max_iterations,
+            self.solver.settings.time_budget,
+        ) = (max_iterations, time_budget);
     }
 
     /// Solves, from the guess or the last result.
@@ -127,7 +164,10 @@ impl Planner {
     }
 
     /// Solves, and tells `observer` of each iteration. It may stop the solve.
-    pub fn solve_with(&mut self, observer: &mut (dyn FnMut(&Iteration) -> ControlFlow<()> + Send)) -> Summary {
+    pub fn solve_with(
+        &mut self,
+        observer: &mut (dyn FnMut(&Iteration) -> ControlFlow<()> + Send),
+    ) -> Summary {
         if self.broken {
             return Summary::invalid();
         }
@@ -137,14 +177,23 @@ impl Planner {
             self.guesser.write(context, &mut self.trajectory);
             to_nodes(context, &self.trajectory, nodes);
         }
-        set_state(context, &context.problem.start_q, &context.problem.start_v, &mut nodes[0]);
+        set_state(
+            context,
+            &context.problem.start_q,
+            &context.problem.start_v,
+            &mut nodes[0],
+        );
         if std::mem::take(&mut self.fresh) && transcription.forward {
             transcription.forward = false;
             transcription.evaluate(nodes);
             transcription.forward = true;
         }
         let mut summary = self.solver.solve(transcription, observer);
-        from_nodes(&transcription.context, self.solver.result(), &mut self.trajectory);
+        from_nodes(
+            &transcription.context,
+            self.solver.result(),
+            &mut self.trajectory,
+        );
         summary.elapsed = began.elapsed();
         summary
     }
@@ -169,11 +218,17 @@ impl Planner {
         if self.broken {
             return Vec::new();
         }
-        let (gains, context) = (self.solver.sensitivities(&mut self.transcription), &self.transcription.context);
+        let (gains, context) = (
+            self.solver.sensitivities(&mut self.transcription),
+            &self.transcription.context,
+        );
         let of_efforts = |(k, gain): (usize, DMatrix<f64>)| {
             let mut gain = -gain.rows_range(context.layout(k).efforts());
             if context.tree.floating {
-                let turned = gain.columns(0, 3) * crate::spatial::lie::quaternion(&self.trajectory.q[k][3..]).to_rotation_matrix().matrix();
+                let turned = gain.columns(0, 3)
+                    * crate::spatial::lie::quaternion(&self.trajectory.q[k][3..])
+                        .to_rotation_matrix()
+                        .matrix();
                 gain.columns_mut(0, 3).copy_from(&turned);
             }
             gain
@@ -184,12 +239,26 @@ impl Planner {
     /// The hard limits that the last result touches, such as `joint2 effort limit`.
     pub fn binding_limits(&self) -> Vec<String> {
         let (context, mut names) = (&self.transcription.context, Vec::new());
-        for (k, node) in self.solver.result().iter().enumerate().filter(|_| !self.broken && !self.fresh) {
-            for_each_hard_limit(&context.problem, context.phase_of[k], context.layout(k), k == 0, &mut |limit| {
-                if limit.bound.excess(&node.signals) > -BINDING && !names.contains(&limit.to_string()) {
-                    names.push(limit.to_string());
-                }
-            });
+        for (k, node) in self
+            .solver
+            .result()
+            .iter()
+            .enumerate()
+            .filter(|_| !self.broken && !self.fresh)
+        {
+            for_each_hard_limit(
+                &context.problem,
+                context.phase_of[k],
+                context.layout(k),
+                k == 0,
+                &mut |limit| {
+                    if limit.bound.excess(&node.signals) > -BINDING
+                        && !names.contains(&limit.to_string())
+                    {
+                        names.push(limit.to_string());
+                    }
+                },
+            );
         }
         names
     }

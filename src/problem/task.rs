@@ -36,9 +36,15 @@ impl<'a> Task<'a> {
         let parts = match term {
             Term::Position(frame, at) => [Some(Self::Position(site(*frame), at)), None],
             Term::Rotation(frame, to) => [Some(Self::Rotation(site(*frame), to)), None],
-            Term::Pose(frame, at, to) => [Self::Position(site(*frame), at), Self::Rotation(site(*frame), to)].map(Some),
+            Term::Pose(frame, at, to) => [
+                Self::Position(site(*frame), at),
+                Self::Rotation(site(*frame), to),
+            ]
+            .map(Some),
             Term::Pointing(frame, axis, to) => [Some(Self::Pointing(site(*frame), axis, to)), None],
-            Term::FrameVelocity(frame) => [Self::LinearVelocity, Self::AngularVelocity].map(|part| Some(part(site(*frame)))),
+            Term::FrameVelocity(frame) => {
+                [Self::LinearVelocity, Self::AngularVelocity].map(|part| Some(part(site(*frame))))
+            }
             Term::Com(at) => [Some(Self::Com(at)), None],
             _ => [None, None],
         };
@@ -48,7 +54,9 @@ impl<'a> Task<'a> {
     /// The link whose supporting freedoms move the rows. The centre of mass depends on all.
     pub fn link(self) -> Option<usize> {
         match self {
-            Self::Position(site, _) | Self::Rotation(site, _) | Self::Pointing(site, ..) => Some(site.link),
+            Self::Position(site, _) | Self::Rotation(site, _) | Self::Pointing(site, ..) => {
+                Some(site.link)
+            }
             Self::LinearVelocity(site) | Self::AngularVelocity(site) => Some(site.link),
             Self::Com(_) => None,
         }
@@ -66,9 +74,15 @@ impl<'a> Task<'a> {
                 }
                 rows
             }
-            Self::Pointing(site, axis, target) => data.rotation(site).apply(V3::splat(axis)) - V3::splat(target),
-            Self::LinearVelocity(site) => data.rotation(site).apply_transposed(data.links[site.link].velocity.at(data.point(site)).lin),
-            Self::AngularVelocity(site) => data.rotation(site).apply_transposed(data.links[site.link].velocity.ang),
+            Self::Pointing(site, axis, target) => {
+                data.rotation(site).apply(V3::splat(axis)) - V3::splat(target)
+            }
+            Self::LinearVelocity(site) => data
+                .rotation(site)
+                .apply_transposed(data.links[site.link].velocity.at(data.point(site)).lin),
+            Self::AngularVelocity(site) => data
+                .rotation(site)
+                .apply_transposed(data.links[site.link].velocity.ang),
             Self::Com(target) => centre_of_mass(at.tree, data) - V3::splat(target),
         }
     }
@@ -81,7 +95,11 @@ impl<'a> Task<'a> {
             Self::Position(site, _) => {
                 let point = data.point(site);
                 for &k in &tree.links[site.link].support {
-                    add_column(jacobian, tree.freedoms[k].column, data.freedoms[k].axis.at(point).lin);
+                    add_column(
+                        jacobian,
+                        tree.freedoms[k].column,
+                        data.freedoms[k].axis.at(point).lin,
+                    );
                 }
             }
             Self::Com(_) => {
@@ -92,23 +110,45 @@ impl<'a> Task<'a> {
             Self::Rotation(site, _) => {
                 let mut map = data.rotation(site);
                 for lane in at.lanes.clone() {
-                    map.set_lane(lane, &rotation_error_by_turn(&map.lane(lane), rows.lane(lane)));
+                    map.set_lane(
+                        lane,
+                        &rotation_error_by_turn(&map.lane(lane), rows.lane(lane)),
+                    );
                 }
                 for &k in &tree.links[site.link].support {
-                    add_column(jacobian, tree.freedoms[k].column, map.apply(data.freedoms[k].axis.ang));
+                    add_column(
+                        jacobian,
+                        tree.freedoms[k].column,
+                        map.apply(data.freedoms[k].axis.ang),
+                    );
                 }
             }
             Self::Pointing(site, _, target) => {
                 for &k in &tree.links[site.link].support {
-                    add_column(jacobian, tree.freedoms[k].column, data.freedoms[k].axis.ang.cross(rows + V3::splat(target)));
+                    add_column(
+                        jacobian,
+                        tree.freedoms[k].column,
+                        data.freedoms[k].axis.ang.cross(rows + V3::splat(target)),
+                    );
                 }
             }
             Self::LinearVelocity(site) | Self::AngularVelocity(site) => {
                 let (rotation, point) = (data.rotation(site), data.point(site));
                 for &k in &tree.links[site.link].support {
-                    for (first, twist) in [(0, data.freedoms[k].twist_by_q), (tree.nv, data.freedoms[k].axis)] {
-                        let part = if matches!(self, Self::LinearVelocity(_)) { twist.at(point).lin } else { twist.ang };
-                        add_column(jacobian, first + tree.freedoms[k].column, rotation.apply_transposed(part));
+                    for (first, twist) in [
+                        (0, data.freedoms[k].twist_by_q),
+                        (tree.nv, data.freedoms[k].axis),
+                    ] {
+                        let part = if matches!(self, Self::LinearVelocity(_)) {
+                            twist.at(point).lin
+                        } else {
+                            twist.ang
+                        };
+                        add_column(
+                            jacobian,
+                            first + tree.freedoms[k].column,
+                            rotation.apply_transposed(part),
+                        );
                     }
                 }
             }
@@ -124,7 +164,13 @@ impl<'a> Task<'a> {
 
     /// Adds the second derivatives of `weights · rows`. The weights are zero in other lanes.
     #[inline(always)]
-    pub fn add_curvature<T: Lanes>(self, at: &At<'_, T>, rows: V3<T>, weights: V3<T>, curvature: &mut Curvature<T>) {
+    pub fn add_curvature<T: Lanes>(
+        self,
+        at: &At<'_, T>,
+        rows: V3<T>,
+        weights: V3<T>,
+        curvature: &mut Curvature<T>,
+    ) {
         let (tree, data) = (at.tree, at.data);
         match self {
             Self::Position(site, _) => {
@@ -141,7 +187,14 @@ impl<'a> Task<'a> {
             Self::Rotation(site, _) => {
                 let (rotation, mut map) = (data.rotation(site), M3::<T>::splat(&Matrix3::zeros()));
                 for lane in at.lanes.clone() {
-                    map.set_lane(lane, &rotation_error_curvature(&rotation.lane(lane), rows.lane(lane), &weights.lane(lane)));
+                    map.set_lane(
+                        lane,
+                        &rotation_error_curvature(
+                            &rotation.lane(lane),
+                            rows.lane(lane),
+                            &weights.lane(lane),
+                        ),
+                    );
                 }
                 for &k in &tree.links[site.link].support {
                     curvature.add_turn(k, map.apply_transposed(data.freedoms[k].axis.ang));
@@ -149,14 +202,31 @@ impl<'a> Task<'a> {
             }
             Self::Pointing(site, _, target) => {
                 for &k in &tree.links[site.link].support {
-                    curvature.add_turn(k, data.freedoms[k].axis.ang.cross(rows + V3::splat(target)).cross(weights));
+                    curvature.add_turn(
+                        k,
+                        data.freedoms[k]
+                            .axis
+                            .ang
+                            .cross(rows + V3::splat(target))
+                            .cross(weights),
+                    );
                 }
             }
             Self::LinearVelocity(site) | Self::AngularVelocity(site) => {
                 let (turned, zero) = (data.rotation(site).apply(weights), V3::zero());
-                let wrench = if matches!(self, Self::LinearVelocity(_)) { Six::new(turned, zero) } else { Six::new(zero, turned) };
+                let wrench = if matches!(self, Self::LinearVelocity(_)) {
+                    Six::new(turned, zero)
+                } else {
+                    Six::new(zero, turned)
+                };
                 for &k in &tree.links[site.link].support {
-                    curvature.add_gradient(tree, data, k, wrench.acting_at(data.point(site)), Six::zero());
+                    curvature.add_gradient(
+                        tree,
+                        data,
+                        k,
+                        wrench.acting_at(data.point(site)),
+                        Six::zero(),
+                    );
                 }
             }
         }
@@ -180,6 +250,12 @@ fn rotation_error_by_turn(rotation: &Matrix3<f64>, error: Vector3<f64>) -> Matri
 }
 
 /// The derivative, by a turn, of the gradient of `weights · error`, seen from the frame.
-fn rotation_error_curvature(rotation: &Matrix3<f64>, error: Vector3<f64>, weights: &Vector3<f64>) -> Matrix3<f64> {
-    rotation * Jacobian::of_log(error).transposed_slope(weights) * rotation_error_by_turn(rotation, error)
+fn rotation_error_curvature(
+    rotation: &Matrix3<f64>,
+    error: Vector3<f64>,
+    weights: &Vector3<f64>,
+) -> Matrix3<f64> {
+    rotation
+        * Jacobian::of_log(error).transposed_slope(weights)
+        * rotation_error_by_turn(rotation, error)
 }

@@ -58,7 +58,11 @@ impl Barrier {
     }
 
     /// A node's bounds, each with its place in the lists.
-    fn bounds<'a>(&self, problem: &'a dyn Transcription, k: usize) -> impl Iterator<Item = (usize, &'a Bound)> + use<'a> {
+    fn bounds<'a>(
+        &self,
+        problem: &'a dyn Transcription,
+        k: usize,
+    ) -> impl Iterator<Item = (usize, &'a Bound)> + use<'a> {
         (self.starts[k]..).zip(&problem.terms(k).hard)
     }
 
@@ -78,7 +82,10 @@ impl Barrier {
 
     /// The largest |g z|, which is zero at a solution.
     pub fn complementarity(&self, duals: &[f64]) -> f64 {
-        self.excess.iter().zip(duals).fold(0.0, |most, (g, z)| f64::max(most, (g * z).abs().max(-z)))
+        self.excess
+            .iter()
+            .zip(duals)
+            .fold(0.0, |most, (g, z)| f64::max(most, (g * z).abs().max(-z)))
     }
 
     /// Puts every pair at s z = `gap`, with at least this much slack.
@@ -111,15 +118,22 @@ impl Barrier {
     /// Aims at s z = `target`, less `correction` times the last direction's δs δz (Mehrotra).
     pub fn aim(&mut self, target: f64, correction: f64) {
         for i in 0..self.slack.len() {
-            let second_order = if correction == 0.0 { 0.0 } else { correction * self.slack_step[i] * (self.next_dual[i] - self.dual[i]) };
-            self.force[i] = self.weight[i] * self.excess[i] + self.dual[i] + (target - second_order) / self.slack[i];
+            let second_order = if correction == 0.0 {
+                0.0
+            } else {
+                correction * self.slack_step[i] * (self.next_dual[i] - self.dual[i])
+            };
+            self.force[i] = self.weight[i] * self.excess[i]
+                + self.dual[i]
+                + (target - second_order) / self.slack[i];
         }
     }
 
     /// Aims at removing what the trial point at `length` has of g beyond its linear prediction.
     pub fn aim_at_error(&mut self, length: f64) {
         for i in 0..self.slack.len() {
-            self.force[i] = self.weight[i] * (self.trial_excess[i] - self.excess[i] - length * self.change[i]);
+            self.force[i] =
+                self.weight[i] * (self.trial_excess[i] - self.excess[i] - length * self.change[i]);
         }
     }
 
@@ -129,7 +143,13 @@ impl Barrier {
         }
     }
 
-    pub fn push_node(&self, problem: &dyn Transcription, k: usize, forces: &[f64], gradient: &mut [f64]) {
+    pub fn push_node(
+        &self,
+        problem: &dyn Transcription,
+        k: usize,
+        forces: &[f64],
+        gradient: &mut [f64],
+    ) {
         for (i, bound) in self.bounds(problem, k) {
             bound.push(forces[i], gradient);
         }
@@ -165,17 +185,30 @@ impl Barrier {
 
     /// The mean of s z after steps of these lengths.
     pub fn gap_after(&self, primal: f64, dual: f64) -> f64 {
-        let pair = |i: usize| (self.slack[i] + primal * self.slack_step[i]) * (self.dual[i] + dual * (self.next_dual[i] - self.dual[i]));
+        let pair = |i: usize| {
+            (self.slack[i] + primal * self.slack_step[i])
+                * (self.dual[i] + dual * (self.next_dual[i] - self.dual[i]))
+        };
         (0..self.slack.len()).map(pair).sum::<f64>() / self.slack.len() as f64
     }
 
     /// Σ (g + s)² at the trial point, for bounds that it has less room in than its slack says.
     pub fn trial_error(&self, length: f64) -> f64 {
-        (0..self.slack.len()).map(|i| (self.trial_excess[i] + self.slack[i] + length * self.slack_step[i]).max(0.0).powi(2)).sum()
+        (0..self.slack.len())
+            .map(|i| {
+                (self.trial_excess[i] + self.slack[i] + length * self.slack_step[i])
+                    .max(0.0)
+                    .powi(2)
+            })
+            .sum()
     }
 
     pub fn error(&self) -> f64 {
-        self.excess.iter().zip(&self.slack).map(|(g, s)| (g + s).max(0.0).powi(2)).sum()
+        self.excess
+            .iter()
+            .zip(&self.slack)
+            .map(|(g, s)| (g + s).max(0.0).powi(2))
+            .sum()
     }
 
     /// Moves to the trial point.

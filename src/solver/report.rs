@@ -146,6 +146,16 @@ pub struct Summary {
 
 impl Summary {
     pub(crate) fn invalid() -> Self {
-        Self { status: Status::InvalidProblem, iterations: 0, cost: f64::MAX, endpoint_error: f64::MAX, dynamics_error: f64::MAX, limit_error: f64::MAX, kkt_residual: f64::MAX, elapsed: Duration::ZERO, timing: Timing::default() }
+        Self {
+            status: Status::InvalidProblem,
+            iterations: 0,
+            cost: f64::MAX,
+            endpoint_error: f64::MAX,
+            dynamics_error: f64::MAX,
+            limit_error: f64::MAX,
+            kkt_residual: f64::MAX,
+            elapsed: Duration::ZERO,
+            timing: Timing::default(),
+        }
     }
 }

@@ -175,7 +175,10 @@ impl Default for Settings {
 impl VectorPath {
     pub(crate) fn resolve(self) -> Result<Isa, SettingsError> {
         let found = Isa::available().find(|isa| self == Self::Auto || isa.name() == self.word());
-        found.ok_or_else(|| SettingsError { name: "vector_path", cause: format!("this processor has no `{self}`") })
+        found.ok_or_else(|| SettingsError {
+            name: "vector_path",
+            cause: format!("this processor has no `{self}`"),
+        })
     }
 }
 

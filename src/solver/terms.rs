@@ -15,7 +15,12 @@ pub(crate) struct Bound {
 impl Bound {
     /// `sign · signal ≤ sign · limit`
     pub fn on(signal: usize, sign: f64, limit: f64) -> Self {
-        Self { first: signal, len: 1, coefficients: [sign, 0.0, 0.0, 0.0, 0.0, 0.0], limit: sign * limit }
+        Self {
+            first: signal,
+            len: 1,
+            coefficients: [sign, 0.0, 0.0, 0.0, 0.0, 0.0],
+            limit: sign * limit,
+        }
     }
 
     /// The left side.
@@ -24,7 +29,11 @@ impl Bound {
         if self.len == 1 {
             return self.coefficients[0] * signals[self.first];
         }
-        signals[self.first..][..self.len].iter().zip(&self.coefficients).map(|(e, c)| e * c).sum()
+        signals[self.first..][..self.len]
+            .iter()
+            .zip(&self.coefficients)
+            .map(|(e, c)| e * c)
+            .sum()
     }
 
     #[inline(always)]
@@ -38,7 +47,11 @@ impl Bound {
         if self.len == 1 {
             gradient[self.first] += force * self.coefficients[0];
         } else {
-            crate::matrix::add_scaled(&mut gradient[self.first..][..self.len], force, &self.coefficients);
+            crate::matrix::add_scaled(
+                &mut gradient[self.first..][..self.len],
+                force,
+                &self.coefficients,
+            );
         }
     }
 
@@ -47,8 +60,16 @@ impl Bound {
     pub fn stiffen(&self, weight: f64, stage: &mut Stage) {
         for (i, &a) in self.coefficients[..self.len].iter().enumerate() {
             stage.weights[self.first + i] += weight * a * a;
-            for (j, &b) in self.coefficients[..i].iter().enumerate().filter(|(_, b)| a * **b != 0.0) {
-                stage.entries.push(Entry { i: (self.first + i) as u32, j: (self.first + j) as u32, value: weight * a * b });
+            for (j, &b) in self.coefficients[..i]
+                .iter()
+                .enumerate()
+                .filter(|(_, b)| a * **b != 0.0)
+            {
+                stage.entries.push(Entry {
+                    i: (self.first + i) as u32,
+                    j: (self.first + j) as u32,
+                    value: weight * a * b,
+                });
             }
         }
     }
@@ -89,7 +110,12 @@ impl Terms {
 
     /// The most entries that the bounds add to a stage.
     pub fn entry_count(&self) -> usize {
-        self.soft.iter().map(|soft| &soft.0).chain(&self.hard).map(|bound| bound.len * (bound.len - 1) / 2).sum()
+        self.soft
+            .iter()
+            .map(|soft| &soft.0)
+            .chain(&self.hard)
+            .map(|bound| bound.len * (bound.len - 1) / 2)
+            .sum()
     }
 
     pub fn cost(&self, signals: &[f64]) -> f64 {
@@ -110,7 +136,13 @@ impl Terms {
     pub fn expand(&self, signals: &[f64], stage: &mut Stage) {
         stage.weights.copy_from_slice(&self.weights);
         stage.entries.clear();
-        for (((slope, signal), weight), target) in stage.gradient.iter_mut().zip(signals).zip(&self.weights).zip(&self.targets) {
+        for (((slope, signal), weight), target) in stage
+            .gradient
+            .iter_mut()
+            .zip(signals)
+            .zip(&self.weights)
+            .zip(&self.targets)
+        {
             *slope = weight * (signal - target);
         }
         for (bound, weight) in &self.soft {

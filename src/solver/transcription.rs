@@ -19,7 +19,12 @@ pub(crate) struct Node {
 
 impl Node {
     pub fn new(shape: Shape, anchor: &[f64]) -> Self {
-        Self { signals: zeros(shape.signals()), anchor: anchor.to_vec(), gap: zeros(shape.next), rows: zeros(shape.nh) }
+        Self {
+            signals: zeros(shape.signals()),
+            anchor: anchor.to_vec(),
+            gap: zeros(shape.next),
+            rows: zeros(shape.nh),
+        }
     }
 
     pub fn copy_from(&mut self, other: &Self) {

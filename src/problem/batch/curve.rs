@@ -10,11 +10,23 @@ use crate::spatial::Six;
 
 /// Gives each lane's stage its entries.
 #[inline(always)]
-fn emitter<T: Lanes>(nv: usize, pass: Pass, stages: &mut [Stage]) -> impl FnMut(Variable, Variable, &T) {
+fn emitter<T: Lanes>(
+    nv: usize,
+    pass: Pass,
+    stages: &mut [Stage],
+) -> impl FnMut(Variable, Variable, &T) {
     move |first, second, values| {
         let mut push = |i: usize, j: usize| {
-            for (stage, &value) in stages.iter_mut().zip(values.lanes()).filter(|entry| *entry.1 != 0.0) {
-                stage.curvature.push(Entry { i: i as u32, j: j as u32, value });
+            for (stage, &value) in stages
+                .iter_mut()
+                .zip(values.lanes())
+                .filter(|entry| *entry.1 != 0.0)
+            {
+                stage.curvature.push(Entry {
+                    i: i as u32,
+                    j: j as u32,
+                    value,
+                });
             }
         };
         let signal = |variable| match variable {
@@ -24,8 +36,10 @@ fn emitter<T: Lanes>(nv: usize, pass: Pass, stages: &mut [Stage]) -> impl FnMut(
             Variable::Force(i) => 3 * nv + i,
         };
         match (pass, first, second) {
-            (Pass::Jump | Pass::Landing, Variable::Velocity(_), _) | (Pass::Jump | Pass::Landing, _, Variable::Velocity(_)) => {}
-            (Pass::Landing, Variable::Acceleration(i), other) | (Pass::Landing, other, Variable::Acceleration(i)) => {
+            (Pass::Jump | Pass::Landing, Variable::Velocity(_), _)
+            | (Pass::Jump | Pass::Landing, _, Variable::Velocity(_)) => {}
+            (Pass::Landing, Variable::Acceleration(i), other)
+            | (Pass::Landing, other, Variable::Acceleration(i)) => {
                 push(nv + i, signal(other));
                 push(2 * nv + i, signal(other));
             }
@@ -35,7 +49,13 @@ fn emitter<T: Lanes>(nv: usize, pass: Pass, stages: &mut [Stage]) -> impl FnMut(
 }
 
 impl<T: Lanes> Worker<T> {
-    pub(super) fn curve_batch(&mut self, batch: Batch<'_>, nodes: &[Node], duals: &[Step], stages: &mut [Stage]) {
+    pub(super) fn curve_batch(
+        &mut self,
+        batch: Batch<'_>,
+        nodes: &[Node],
+        duals: &[Step],
+        stages: &mut [Stage],
+    ) {
         self.prepare(batch, nodes);
         if batch.phase.is_some() {
             self.curve_torques(batch, duals, stages);
@@ -48,8 +68,15 @@ impl<T: Lanes> Worker<T> {
                 #[inline(always)]
                 || {
                     let rows = placed.read(batch, |lane| (&nodes[lane].signals, &nodes[lane].rows));
-                    let weights = placed.read(batch, |lane| (&duals[lane].signals, &duals[lane].multiplier));
-                    placed.task.add_curvature(&placed.at(batch, &self.data), rows, weights, &mut self.curvature);
+                    let weights = placed.read(batch, |lane| {
+                        (&duals[lane].signals, &duals[lane].multiplier)
+                    });
+                    placed.task.add_curvature(
+                        &placed.at(batch, &self.data),
+                        rows,
+                        weights,
+                        &mut self.curvature,
+                    );
                 },
             );
         }
@@ -67,7 +94,11 @@ impl<T: Lanes> Worker<T> {
         T::run(
             #[inline(always)]
             || {
-                self.curvature.finish(&batch.context.tree, &self.data, &mut emitter(batch.layout.nv, pass, stages));
+                self.curvature.finish(
+                    &batch.context.tree,
+                    &self.data,
+                    &mut emitter(batch.layout.nv, pass, stages),
+                );
                 self.curvature.clear();
             },
         );
@@ -75,19 +106,40 @@ impl<T: Lanes> Worker<T> {
 
     /// Leaves the multipliers in `rows`.
     fn curve_torques(&mut self, batch: Batch<'_>, duals: &[Step], stages: &mut [Stage]) {
-        let Batch { context, layout, holds, .. } = batch;
+        let Batch {
+            context,
+            layout,
+            holds,
+            ..
+        } = batch;
         T::run(
             #[inline(always)]
             || {
                 let by_torque = &mut self.landing;
                 gather(batch.len, |lane| &duals[lane].multiplier, &mut self.rows);
-                gather(batch.len, |lane| &duals[lane].signals[layout.shape.first_output()..][..layout.motors], by_torque);
+                gather(
+                    batch.len,
+                    |lane| &duals[lane].signals[layout.shape.first_output()..][..layout.motors],
+                    by_torque,
+                );
                 let mut lists = [self.rows.iter(), by_torque.iter()];
                 for (column, mu) in self.tau[..layout.nv].iter_mut().enumerate() {
-                    *mu = lists[usize::from(batch.is_driven(column))].next().copied().unwrap_or(*mu);
+                    *mu = lists[usize::from(batch.is_driven(column))]
+                        .next()
+                        .copied()
+                        .unwrap_or(*mu);
                 }
-                let (forces, emit) = (&self.signals[layout.contact_forces()], &mut emitter(layout.nv, Pass::Motion, stages));
-                self.curvature.add_torques(&context.tree, (holds, forces), &self.data, &self.tau, emit);
+                let (forces, emit) = (
+                    &self.signals[layout.contact_forces()],
+                    &mut emitter(layout.nv, Pass::Motion, stages),
+                );
+                self.curvature.add_torques(
+                    &context.tree,
+                    (holds, forces),
+                    &self.data,
+                    &self.tau,
+                    emit,
+                );
             },
         );
     }
@@ -97,8 +149,15 @@ impl<T: Lanes> Worker<T> {
             #[inline(always)]
             || {
                 for hold in batch.holds {
-                    let gamma = Six::from_slice(&self.rows[batch.layout.first_contact_row()..][hold.rows()]);
-                    self.curvature.add_contact(&batch.context.tree, hold, &self.data, self.data.rotation(&hold.site).globalize(gamma));
+                    let gamma = Six::from_slice(
+                        &self.rows[batch.layout.first_contact_row()..][hold.rows()],
+                    );
+                    self.curvature.add_contact(
+                        &batch.context.tree,
+                        hold,
+                        &self.data,
+                        self.data.rotation(&hold.site).globalize(gamma),
+                    );
                 }
             },
         );

@@ -24,7 +24,8 @@ impl<T: Lanes> Worker<T> {
         for (term, row) in batch.constraints() {
             let Node { signals, rows, .. } = &mut nodes[0];
             match term {
-                Term::Velocity => rows[row..][..batch.layout.nv].copy_from_slice(&signals[batch.layout.velocities()]),
+                Term::Velocity => rows[row..][..batch.layout.nv]
+                    .copy_from_slice(&signals[batch.layout.velocities()]),
                 Term::Posture(targets) => {
                     for (i, signal) in batch.layout.joint_positions().enumerate() {
                         rows[row + i] = signals[signal] - targets[i];
@@ -44,7 +45,8 @@ impl<T: Lanes> Worker<T> {
             #[inline(always)]
             || {
                 for hold in batch.holds {
-                    self.rows[first..][hold.rows()].copy_from_slice(&hold.drift(&self.data).array()[..hold.size]);
+                    self.rows[first..][hold.rows()]
+                        .copy_from_slice(&hold.drift(&self.data).array()[..hold.size]);
                 }
             },
         );
@@ -58,15 +60,25 @@ impl<T: Lanes> Worker<T> {
         T::run(
             #[inline(always)]
             || {
-                let Batch { context, layout, holds, .. } = batch;
+                let Batch {
+                    context,
+                    layout,
+                    holds,
+                    ..
+                } = batch;
                 let (motion, drift) = (&mut self.tau[..layout.nv], &mut self.rows[..layout.forces]);
                 let driven = (0..layout.nv).filter(|&column| batch.is_driven(column));
                 for (column, &torque) in driven.zip(&self.signals[layout.shape.first_output()..]) {
                     motion[column] -= torque;
                 }
-                self.forward.factorize(&context.tree, &self.data, &context.armature);
-                self.forward.correct(&context.tree, &self.data, holds, motion, drift);
-                for (control, &excess) in self.signals[layout.shape.nx..].iter_mut().zip(motion.iter().chain(&*drift)) {
+                self.forward
+                    .factorize(&context.tree, &self.data, &context.armature);
+                self.forward
+                    .correct(&context.tree, &self.data, holds, motion, drift);
+                for (control, &excess) in self.signals[layout.shape.nx..]
+                    .iter_mut()
+                    .zip(motion.iter().chain(&*drift))
+                {
                     *control -= excess;
                 }
             },
@@ -81,16 +93,32 @@ impl<T: Lanes> Worker<T> {
             || {
                 let (mut output, mut row) = (layout.shape.first_output(), 0);
                 for (column, &tau) in self.tau[..layout.nv].iter().enumerate() {
-                    let (list, next) = if batch.is_driven(column) { (&mut self.signals, &mut output) } else { (&mut self.rows, &mut row) };
+                    let (list, next) = if batch.is_driven(column) {
+                        (&mut self.signals, &mut output)
+                    } else {
+                        (&mut self.rows, &mut row)
+                    };
                     list[*next] = tau;
                     *next += 1;
                 }
                 for hold in batch.holds {
                     let rows = &mut self.rows[contacts..][hold.rows()];
-                    rows.copy_from_slice(&self.data.rotation(&hold.site).localize(Six::from_slice(rows)).array()[..hold.size]);
+                    rows.copy_from_slice(
+                        &self
+                            .data
+                            .rotation(&hold.site)
+                            .localize(Six::from_slice(rows))
+                            .array()[..hold.size],
+                    );
                 }
-                let first = if forward { layout.shape.nx } else { layout.shape.first_output() };
-                scatter(&self.signals[first..output], nodes, |node| &mut node.signals[first..]);
+                let first = if forward {
+                    layout.shape.nx
+                } else {
+                    layout.shape.first_output()
+                };
+                scatter(&self.signals[first..output], nodes, |node| {
+                    &mut node.signals[first..]
+                });
                 scatter(&self.rows[..layout.shape.nh], nodes, |node| &mut node.rows);
             },
         );
@@ -104,7 +132,11 @@ impl<T: Lanes> Worker<T> {
             );
             for lane in placed.lanes.clone() {
                 let node = &mut nodes[lane];
-                let list = if placed.constraint { &mut node.rows[..] } else { &mut node.signals[batch.layout.shape.first_output()..] };
+                let list = if placed.constraint {
+                    &mut node.rows[..]
+                } else {
+                    &mut node.signals[batch.layout.shape.first_output()..]
+                };
                 list[placed.row..placed.row + 3].copy_from_slice(rows.lane(lane).as_slice());
             }
         }

@@ -11,7 +11,12 @@ use crate::simd::Lanes;
 use crate::solver::Node;
 
 impl<T: Lanes> Worker<T> {
-    pub(super) fn linearize_batch(&mut self, batch: Batch<'_>, nodes: &[Node], stages: &mut [Stage]) {
+    pub(super) fn linearize_batch(
+        &mut self,
+        batch: Batch<'_>,
+        nodes: &[Node],
+        stages: &mut [Stage],
+    ) {
         self.prepare(batch, nodes);
         if batch.phase.is_some() {
             self.write_torque_rows(batch, stages);
@@ -24,10 +29,17 @@ impl<T: Lanes> Worker<T> {
                 #[inline(always)]
                 || {
                     let rows = placed.read(batch, |lane| (&nodes[lane].signals, &nodes[lane].rows));
-                    placed.task.add_jacobian(&placed.at(batch, &self.data), rows, &mut self.by_x);
+                    placed
+                        .task
+                        .add_jacobian(&placed.at(batch, &self.data), rows, &mut self.by_x);
                 },
             );
-            self.drain(stages, placed.lanes, placed.row..placed.row + 3, placed.constraint);
+            self.drain(
+                stages,
+                placed.lanes,
+                placed.row..placed.row + 3,
+                placed.constraint,
+            );
         }
         for (term, row) in batch.constraints() {
             let columns = match term {
@@ -42,32 +54,76 @@ impl<T: Lanes> Worker<T> {
     }
 
     /// Moves the first rows of `by_x` and `by_u` to these rows of the equalities or the outputs.
-    fn drain(&mut self, stages: &mut [Stage], lanes: Range<usize>, rows: Range<usize>, equality: bool) {
+    fn drain(
+        &mut self,
+        stages: &mut [Stage],
+        lanes: Range<usize>,
+        rows: Range<usize>,
+        equality: bool,
+    ) {
         T::run(
             #[inline(always)]
             || {
                 for (i, row) in rows.enumerate() {
-                    drain_row(&mut self.by_x[i], stages, lanes.clone(), row, |stage| if equality { &mut stage.hx } else { &mut stage.jx });
-                    drain_row(&mut self.by_u[i], stages, lanes.clone(), row, |stage| if equality { &mut stage.hu } else { &mut stage.ju });
+                    drain_row(&mut self.by_x[i], stages, lanes.clone(), row, |stage| {
+                        if equality {
+                            &mut stage.hx
+                        } else {
+                            &mut stage.jx
+                        }
+                    });
+                    drain_row(&mut self.by_u[i], stages, lanes.clone(), row, |stage| {
+                        if equality {
+                            &mut stage.hu
+                        } else {
+                            &mut stage.ju
+                        }
+                    });
                 }
             },
         );
     }
 
     fn write_torque_rows(&mut self, batch: Batch<'_>, stages: &mut [Stage]) {
-        let (Batch { context, layout, holds, .. }, mut counts) = (batch, [0, 0]);
+        let (
+            Batch {
+                context,
+                layout,
+                holds,
+                ..
+            },
+            mut counts,
+        ) = (batch, [0, 0]);
         for column in 0..layout.nv {
             T::run(
                 #[inline(always)]
                 || {
-                    let ((q, v), (a, by_force)) = (self.by_x[0].split_at_mut(layout.nv), self.by_u[0].split_at_mut(layout.nv));
+                    let ((q, v), (a, by_force)) = (
+                        self.by_x[0].split_at_mut(layout.nv),
+                        self.by_u[0].split_at_mut(layout.nv),
+                    );
                     a[column] = T::splat(context.armature[column]);
-                    v[column] = T::splat(if batch.is_impact() { 0.0 } else { context.damping[column] });
-                    for (to, wrench) in by_force[layout.forces..].iter_mut().zip(&context.rotor_wrenches[..layout.rotors]) {
+                    v[column] = T::splat(if batch.is_impact() {
+                        0.0
+                    } else {
+                        context.damping[column]
+                    });
+                    for (to, wrench) in by_force[layout.forces..]
+                        .iter_mut()
+                        .zip(&context.rotor_wrenches[..layout.rotors])
+                    {
                         *to = T::splat(wrench.get(column).map_or(0.0, |entry| -entry));
                     }
                     let forces = &self.signals[layout.contact_forces()];
-                    rnea::torque_row(&context.tree, holds, forces, &self.data, column, Row { q, v, a }, by_force);
+                    rnea::torque_row(
+                        &context.tree,
+                        holds,
+                        forces,
+                        &self.data,
+                        column,
+                        Row { q, v, a },
+                        by_force,
+                    );
                 },
             );
             let equality = !batch.is_driven(column);
@@ -83,11 +139,19 @@ impl<T: Lanes> Worker<T> {
             T::run(
                 #[inline(always)]
                 || {
-                    let (point, rotation) = (self.data.point(&hold.site), self.data.rotation(&hold.site));
+                    let (point, rotation) =
+                        (self.data.point(&hold.site), self.data.rotation(&hold.site));
                     for &k in &tree.links[hold.site.link].support {
                         let [by_q, by_v, by_a] = hold.drift_by(&self.data, point, k);
-                        let (by_q, by_a) = (rotation.localize(by_q).array(), rotation.localize(by_a).array());
-                        let by_v = if batch.is_impact() { by_a } else { rotation.localize(by_v).array() };
+                        let (by_q, by_a) = (
+                            rotation.localize(by_q).array(),
+                            rotation.localize(by_a).array(),
+                        );
+                        let by_v = if batch.is_impact() {
+                            by_a
+                        } else {
+                            rotation.localize(by_v).array()
+                        };
                         let column = tree.freedoms[k].column;
                         for row in 0..hold.size {
                             self.by_x[row][column] += by_q[row];

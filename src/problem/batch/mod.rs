@@ -25,7 +25,14 @@ pub(super) trait Kernel: Send + Sync {
     /// that the efforts give.
     fn evaluate(&mut self, context: &Context, first: usize, nodes: &mut [Node], forward: bool);
     fn linearize(&mut self, context: &Context, first: usize, nodes: &[Node], stages: &mut [Stage]);
-    fn curve(&mut self, context: &Context, first: usize, nodes: &[Node], duals: &[Step], stages: &mut [Stage]);
+    fn curve(
+        &mut self,
+        context: &Context,
+        first: usize,
+        nodes: &[Node],
+        duals: &[Step],
+        stages: &mut [Stage],
+    );
 }
 
 pub(super) fn kernel(isa: Isa, context: &Context) -> Box<dyn Kernel> {
@@ -58,7 +65,14 @@ impl<'a> Batch<'a> {
     fn new(context: &'a Context, first: usize, len: usize) -> Self {
         let index = context.phase_of[first];
         let (layout, holds) = (&context.layouts[index], &context.holds[index]);
-        Self { context, first, len, layout, phase: context.problem.phases.get(index), holds }
+        Self {
+            context,
+            first,
+            len,
+            layout,
+            phase: context.problem.phases.get(index),
+            holds,
+        }
     }
 
     fn is_impact(&self) -> bool {
@@ -67,8 +81,17 @@ impl<'a> Batch<'a> {
 
     /// The endpoint's constraints if this is the last node, each with its first row.
     fn constraints(self) -> impl Iterator<Item = (&'a Term, usize)> {
-        let terms = if self.phase.is_none() { self.context.posed().constraints() } else { &[] };
-        terms.iter().scan(0, move |row, term| Some((term, std::mem::replace(row, *row + term.rows(&self.context.problem, &[])))))
+        let terms = if self.phase.is_none() {
+            self.context.posed().constraints()
+        } else {
+            &[]
+        };
+        terms.iter().scan(0, move |row, term| {
+            Some((
+                term,
+                std::mem::replace(row, *row + term.rows(&self.context.problem, &[])),
+            ))
+        })
     }
 
     fn tasks(self) -> impl Iterator<Item = Placed<'a>> {
@@ -77,19 +100,32 @@ impl<'a> Batch<'a> {
         let costs = runs.flat_map(move |run| {
             lane += run.len();
             let lanes = lane - run.len()..lane;
-            context.posed().tasks(run[0], self.layout).map(move |(term, row)| (term, row, lanes.clone(), false))
+            context
+                .posed()
+                .tasks(run[0], self.layout)
+                .map(move |(term, row)| (term, row, lanes.clone(), false))
         });
-        let constraints = self.constraints().map(|(term, row)| (term, row, 0..1, true));
-        costs.chain(constraints).flat_map(move |(term, row, lanes, constraint)| {
-            let parts = Task::of(term, &context.tree).enumerate();
-            parts.map(move |(i, task)| Placed { task, lanes: lanes.clone(), row: row + 3 * i, constraint })
-        })
+        let constraints = self
+            .constraints()
+            .map(|(term, row)| (term, row, 0..1, true));
+        costs
+            .chain(constraints)
+            .flat_map(move |(term, row, lanes, constraint)| {
+                let parts = Task::of(term, &context.tree).enumerate();
+                parts.map(move |(i, task)| Placed {
+                    task,
+                    lanes: lanes.clone(),
+                    row: row + 3 * i,
+                    constraint,
+                })
+            })
     }
 
     /// Whether the equation of motion's row `column` is a motor's torque, and not an equality.
     fn is_driven(&self, column: usize) -> bool {
         let joint = column.checked_sub(self.layout.base);
-        self.layout.motors > 0 && joint.is_some_and(|joint| self.context.problem.robot.joints[joint].actuated)
+        self.layout.motors > 0
+            && joint.is_some_and(|joint| self.context.problem.robot.joints[joint].actuated)
     }
 }
 
@@ -126,7 +162,12 @@ impl<T: Lanes> Worker<T> {
     #[inline(always)]
     fn new(context: &Context) -> Self {
         let (tree, most) = (&context.tree, context.largest);
-        let forces = context.layouts.iter().map(|layout| layout.forces).max().unwrap_or(0);
+        let forces = context
+            .layouts
+            .iter()
+            .map(|layout| layout.forces)
+            .max()
+            .unwrap_or(0);
         let zero = T::zero();
         let buffer = |len: usize| vec![zero; len.next_multiple_of(MAX_LANES)];
         Self {
@@ -150,13 +191,29 @@ impl<T: Lanes> Worker<T> {
             #[inline(always)]
             || {
                 let (tree, nv) = (&batch.context.tree, batch.layout.nv);
-                transfer::gather(nodes.len(), |lane| &nodes[lane].signals[..batch.layout.efforts().end], &mut self.signals);
+                transfer::gather(
+                    nodes.len(),
+                    |lane| &nodes[lane].signals[..batch.layout.efforts().end],
+                    &mut self.signals,
+                );
                 if tree.floating {
-                    transfer::gather(nodes.len(), |lane| &nodes[lane].anchor, &mut self.configuration[3..]);
+                    transfer::gather(
+                        nodes.len(),
+                        |lane| &nodes[lane].anchor,
+                        &mut self.configuration[3..],
+                    );
                     self.configuration[..3].copy_from_slice(&self.signals[..3]);
                     self.configuration[7..=nv].copy_from_slice(&self.signals[6..nv]);
                 }
-                place(tree, if tree.floating { &self.configuration } else { &self.signals }, &mut self.data);
+                place(
+                    tree,
+                    if tree.floating {
+                        &self.configuration
+                    } else {
+                        &self.signals
+                    },
+                    &mut self.data,
+                );
                 weigh(tree, &mut self.data);
             },
         );
@@ -167,7 +224,11 @@ impl<T: Lanes> Worker<T> {
             #[inline(always)]
             || {
                 let v = &self.signals[batch.layout.velocities()];
-                let a = if batch.phase.is_some() { &self.signals[batch.layout.accelerations()] } else { &self.rest };
+                let a = if batch.phase.is_some() {
+                    &self.signals[batch.layout.accelerations()]
+                } else {
+                    &self.rest
+                };
                 let after = &mut self.landing;
                 if pass == Pass::Landing {
                     for (i, after) in after[..v.len()].iter_mut().enumerate() {
@@ -186,20 +247,45 @@ impl<T: Lanes> Worker<T> {
 
     /// Propagates for the equation of motion, and leaves in `tau` what the motors must supply.
     fn balance(&mut self, batch: Batch<'_>) {
-        self.propagate(batch, if batch.is_impact() { Pass::Jump } else { Pass::Motion });
+        self.propagate(
+            batch,
+            if batch.is_impact() {
+                Pass::Jump
+            } else {
+                Pass::Motion
+            },
+        );
         T::run(
             #[inline(always)]
             || {
-                let (Batch { context, layout, .. }, tau) = (batch, &mut self.tau);
-                rnea::torques(&context.tree, batch.holds, &self.signals[layout.contact_forces()], &mut self.data, tau);
-                let (v, a) = (&self.signals[layout.velocities()], &self.signals[layout.accelerations()]);
+                let (
+                    Batch {
+                        context, layout, ..
+                    },
+                    tau,
+                ) = (batch, &mut self.tau);
+                rnea::torques(
+                    &context.tree,
+                    batch.holds,
+                    &self.signals[layout.contact_forces()],
+                    &mut self.data,
+                    tau,
+                );
+                let (v, a) = (
+                    &self.signals[layout.velocities()],
+                    &self.signals[layout.accelerations()],
+                );
                 for i in 0..layout.nv {
                     tau[i] = a[i].mul_add(T::splat(context.armature[i]), tau[i]);
                     if !batch.is_impact() {
-                        tau[i] += v[i].mul_add(T::splat(context.damping[i]), T::splat(context.load[i]));
+                        tau[i] +=
+                            v[i].mul_add(T::splat(context.damping[i]), T::splat(context.load[i]));
                     }
                 }
-                for (wrench, &thrust) in context.rotor_wrenches[..layout.rotors].iter().zip(&self.signals[layout.efforts()]) {
+                for (wrench, &thrust) in context.rotor_wrenches[..layout.rotors]
+                    .iter()
+                    .zip(&self.signals[layout.efforts()])
+                {
                     for (tau, &entry) in tau.iter_mut().zip(wrench) {
                         *tau = thrust.neg_mul_add(T::splat(entry), *tau);
                     }
@@ -223,7 +309,12 @@ impl<T: Lanes> Worker<T> {
                 differentiate(&batch.context.tree, &mut self.data);
                 if forces {
                     let lambda = &self.signals[batch.layout.contact_forces()];
-                    rnea::differentiate_forces(&batch.context.tree, batch.holds, lambda, &mut self.data);
+                    rnea::differentiate_forces(
+                        &batch.context.tree,
+                        batch.holds,
+                        lambda,
+                        &mut self.data,
+                    );
                 }
             },
         );
@@ -253,18 +344,33 @@ impl<T: Lanes> Worker<T> {
 impl Placed<'_> {
     #[inline(always)]
     fn at<'a, T>(&self, batch: Batch<'a>, data: &'a Data<T>) -> At<'a, T> {
-        At { tree: &batch.context.tree, data, lanes: self.lanes.clone() }
+        At {
+            tree: &batch.context.tree,
+            data,
+            lanes: self.lanes.clone(),
+        }
     }
 
     /// The task's three numbers from each lane's signals and rows, or from their duals. Other
     /// lanes are zero.
     #[inline(always)]
-    fn read<'a, T: Lanes>(&self, batch: Batch<'_>, lists: impl Fn(usize) -> (&'a [f64], &'a [f64])) -> V3<T> {
+    fn read<'a, T: Lanes>(
+        &self,
+        batch: Batch<'_>,
+        lists: impl Fn(usize) -> (&'a [f64], &'a [f64]),
+    ) -> V3<T> {
         let mut values = V3::zero();
         for lane in self.lanes.clone() {
             let (signals, rows) = lists(lane);
-            let list = if self.constraint { rows } else { &signals[batch.layout.shape.first_output()..] };
-            values.set_lane(lane, &nalgebra::Vector3::from_column_slice(&list[self.row..self.row + 3]));
+            let list = if self.constraint {
+                rows
+            } else {
+                &signals[batch.layout.shape.first_output()..]
+            };
+            values.set_lane(
+                lane,
+                &nalgebra::Vector3::from_column_slice(&list[self.row..self.row + 3]),
+            );
         }
         values
     }
@@ -283,7 +389,19 @@ impl<T: Lanes> Kernel for Worker<T> {
         self.linearize_batch(Batch::new(context, first, nodes.len()), nodes, stages);
     }
 
-    fn curve(&mut self, context: &Context, first: usize, nodes: &[Node], duals: &[Step], stages: &mut [Stage]) {
-        self.curve_batch(Batch::new(context, first, nodes.len()), nodes, duals, stages);
+    fn curve(
+        &mut self,
+        context: &Context,
+        first: usize,
+        nodes: &[Node],
+        duals: &[Step],
+        stages: &mut [Stage],
+    ) {
+        self.curve_batch(
+            Batch::new(context, first, nodes.len()),
+            nodes,
+            duals,
+            stages,
+        );
     }
 }

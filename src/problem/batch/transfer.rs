@@ -18,7 +18,11 @@ pub(super) fn gather<'a, T: Lanes>(count: usize, list: impl Fn(usize) -> &'a [f6
         let mut block = [T::zero(); MAX_LANES];
         for lane in 0..T::COUNT {
             let rest = &lists[lane][i..];
-            block[lane] = if rest.len() >= T::COUNT { T::load(rest) } else { T::load_part(rest) };
+            block[lane] = if rest.len() >= T::COUNT {
+                T::load(rest)
+            } else {
+                T::load_part(rest)
+            };
         }
         T::transpose(&mut block);
         to[i..][..T::COUNT].copy_from_slice(&block[..T::COUNT]);
@@ -27,7 +31,11 @@ pub(super) fn gather<'a, T: Lanes>(count: usize, list: impl Fn(usize) -> &'a [f6
 
 /// The reverse of `gather`, into a list of each item.
 #[inline(always)]
-pub(super) fn scatter<T: Lanes, I>(from: &[T], items: &mut [I], list: impl Fn(&mut I) -> &mut [f64]) {
+pub(super) fn scatter<T: Lanes, I>(
+    from: &[T],
+    items: &mut [I],
+    list: impl Fn(&mut I) -> &mut [f64],
+) {
     for chunk in (0..from.len()).step_by(T::COUNT) {
         let (mut block, len) = ([T::zero(); MAX_LANES], T::COUNT.min(from.len() - chunk));
         for (i, to) in block[..T::COUNT].iter_mut().enumerate() {
@@ -42,7 +50,13 @@ pub(super) fn scatter<T: Lanes, I>(from: &[T], items: &mut [I], list: impl Fn(&m
 
 /// Writes `from` as row `row` of a matrix of each stage in `lanes`, and leaves `from` zero.
 #[inline(always)]
-pub(super) fn drain_row<T: Lanes>(from: &mut [T], stages: &mut [Stage], lanes: Range<usize>, row: usize, matrix: impl Fn(&mut Stage) -> &mut Mat) {
+pub(super) fn drain_row<T: Lanes>(
+    from: &mut [T],
+    stages: &mut [Stage],
+    lanes: Range<usize>,
+    row: usize,
+    matrix: impl Fn(&mut Stage) -> &mut Mat,
+) {
     let mut rows: [&mut [f64]; MAX_LANES] = Default::default();
     let mut len = 0;
     for (to, stage) in rows[lanes.clone()].iter_mut().zip(&mut stages[lanes]) {
