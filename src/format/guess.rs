@@ -9,7 +9,7 @@ use super::values::{Count, Named, Number};
 use super::yaml::{self, MAX_YAML_BYTES};
 use crate::input::{FileError, find_name, read_text};
 use crate::model::Robot;
-use crate::problem::{Problem, Trajectory};
+use crate::problem::{Problem, Trajectory, check_finite};
 
 const MAX_GUESS_BYTES: usize = 64 << 20;
 
@@ -177,9 +177,7 @@ fn fill(key: &str, rows: Option<&Rows>, places: &[usize], out: &mut [Vec<f64>]) 
 fn scatter(key: &str, row: &[Number], places: &[usize], out: &mut [f64]) -> Built<()> {
     same_count(key, row.len(), places.len(), "numbers")?;
     for (&Number(value), &place) in row.iter().zip(places) {
-        if !value.is_finite() {
-            return Err(at(key)(format!("{value} is not finite")));
-        }
+        check_finite(format_args!("{key}"), &[value])?;
         out[place] = value;
     }
     Ok(())

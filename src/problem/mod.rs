@@ -18,4 +18,4 @@ pub use planner::Planner;
 pub use spec::{Contact, ContactKind, Cost, Limits, Phase, Problem, Term, Waypoint, Weight};
 pub use trajectory::Trajectory;
 pub use validate::ProblemError;
-pub(crate) use validate::check_dt;
+pub(crate) use validate::{check_dt, check_finite};

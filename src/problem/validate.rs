@@ -200,7 +200,7 @@ impl Problem {
             "a fixed base cannot move"
         );
         if let Some(position) = &guess.position {
-            finite(key, position.as_slice())?;
+            check_finite(key, position.as_slice())?;
         }
         if let Some(rotation) = &guess.rotation {
             unit(key, rotation.coords.as_slice())?;
@@ -211,7 +211,7 @@ impl Problem {
                 key,
                 "there is no joint number {joint}"
             );
-            finite(key, &[position])?;
+            check_finite(key, &[position])?;
         }
         Ok(())
     }
@@ -261,7 +261,7 @@ impl Problem {
             _ => (true, ""),
         };
         require!(allowed, key, "`{}` {rule}", term.word());
-        let point = |at: &Vector3<f64>| finite(format_args!("{key}.position"), at.as_slice());
+        let point = |at: &Vector3<f64>| check_finite(format_args!("{key}.position"), at.as_slice());
         match term {
             Term::Posture(target) => vector(key, target, self.robot.joints().len()),
             Term::Position(frame, position) => self.check_frame(key, *frame).and(point(position)),
@@ -328,7 +328,8 @@ fn at_most(key: Arguments, count: usize, limit: usize) -> Checked {
     Ok(())
 }
 
-fn finite(key: Arguments, values: &[f64]) -> Checked {
+/// Checks that numbers are finite, and small enough to compute with.
+pub(crate) fn check_finite(key: Arguments, values: &[f64]) -> Checked {
     for x in values {
         require!(
             x.abs() <= MAX_MAGNITUDE,
@@ -340,7 +341,7 @@ fn finite(key: Arguments, values: &[f64]) -> Checked {
 }
 
 fn not_negative(key: Arguments, values: &[f64]) -> Checked {
-    finite(key, values)?;
+    check_finite(key, values)?;
     for x in values {
         require!(*x >= 0.0, key, "{x:?} is negative");
     }
@@ -354,7 +355,7 @@ fn vector(key: Arguments, values: &[f64], length: usize) -> Checked {
         "{} numbers, not {length}",
         values.len()
     );
-    finite(key, values)
+    check_finite(key, values)
 }
 
 fn unit(key: Arguments, values: &[f64]) -> Checked {

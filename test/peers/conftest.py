@@ -2,11 +2,14 @@
 
 import json
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).parents[2]
+# The benchmarks share their Pinocchio model and their browser with these tests.
+sys.path.append(str(ROOT / "benches"))
 
 
 @pytest.fixture(scope="session")

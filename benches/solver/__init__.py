@@ -1,0 +1,1 @@
+"""The solver's benchmarks. Each section measures, then rewrites its part of the docs."""

@@ -1,0 +1,64 @@
+"""Pinocchio agrees that results are physical, arrive, and cost what they say."""
+
+import copy
+import json
+from pathlib import Path
+
+import pytest
+import yaml
+from solver.audit import audit, solved
+from solver.command import DYNAMICS, shipped
+from solver.reference import Reference
+
+ROOT = Path(__file__).parents[2]
+PROBLEMS = ["z1_limits", "z1_redundant", "dpend", "aman", "qpose", "b1z1_limits", "bpose"]
+
+
+@pytest.fixture
+def solve(command, tmp_path):
+    def run(problem, *flags):
+        (tmp_path / "problem.yaml").write_text(json.dumps(problem))
+        command("solve", tmp_path / "problem.yaml", "--out", tmp_path / "result.json", *flags)
+        return json.loads((tmp_path / "result.json").read_text())
+
+    return run
+
+
+def assert_right(problem, result):
+    found = audit(Reference(problem), result)
+    assert solved(result, found), found
+    assert result["cost"] == pytest.approx(found["cost"], rel=1e-9)
+
+
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_both_dynamics_solve_the_same_problem(solve, name):
+    results = [solve(shipped(name), "--dynamics", dynamics) for dynamics in DYNAMICS]
+    for result in results:
+        assert_right(shipped(name), result)
+    if name != "dpend":  # It may swing up either way.
+        assert results[0]["cost"] == pytest.approx(results[1]["cost"], rel=1e-5)
+
+
+@pytest.mark.parametrize("dynamics", DYNAMICS)
+def test_every_term_and_kind_of_node(solve, dynamics):
+    problem = yaml.safe_load((ROOT / "test/rust/hopper.yaml").read_text())
+    problem["robot"]["urdf"] = str(ROOT / "config/arm.urdf")
+    del problem["solver"]
+    assert_right(problem, solve(problem, "--dynamics", dynamics))
+
+
+def test_the_audit_finds_each_kind_of_error(solve):
+    problem = shipped("b1z1_limits")
+    result = solve(problem)
+    for key, node, kinds in [
+        ("q", -1, ["endpoint", "integrator"]),
+        ("a", 3, ["integrator", "dynamics", "contacts"]),
+        ("effort", 3, ["dynamics"]),
+    ]:
+        wrong = copy.deepcopy(result)
+        wrong[key][node][0] += 1e-3
+        found = audit(Reference(problem), wrong)
+        assert min(found[kind] for kind in kinds) > 1e-6, (key, found)
+        assert not solved(wrong, found)
+    problem["robot"]["effort_limit"] = 1.0
+    assert audit(Reference(problem), result)["limits"] > 1

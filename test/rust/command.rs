@@ -1,0 +1,205 @@
+//! The `endpoint-ddp` command, as a user runs it.
+
+use std::io::{BufRead, BufReader};
+use std::process::{Command, Stdio};
+
+use serde_json::json;
+
+use crate::sandbox::{PROBLEM, Sandbox, URDF, assert_says, edited, finish};
+
+#[test]
+fn the_built_in_arm_solves_with_no_file() {
+    let sandbox = Sandbox::new();
+    let said = sandbox.run("solve --verbose --out result.json", 0);
+    let result = sandbox.json("result.json");
+    assert_says(&said, "\nconverged");
+    assert!(result["endpoint_error"].as_f64().unwrap() < 1e-8);
+    assert_eq!(result["endpoint_multiplier"].as_array().unwrap().len(), 12);
+    assert_eq!(
+        said.lines()
+            .take_while(|line| !line.starts_with("converged"))
+            .count()
+            - 1,
+        result["iterations"]
+    );
+}
+
+#[test]
+fn flags_override_the_solver_section() {
+    let sandbox = Sandbox::new();
+    sandbox.write(
+        "arm.yaml",
+        format!("{PROBLEM}solver: {{dynamics: forward, max_iterations: 90, rollout: single}}"),
+    );
+    let flags = "--max-iterations 1 --factorization null-lu --rollout feasibility --hessian exact \
+        --penalty 1e3 --tolerance 1e-3 --time-budget 60 --threads 2 --segments 3 --vector-path portable";
+    assert_says(
+        &sandbox.run(&format!("solve arm.yaml --out result.json {flags}"), 1),
+        "max_iterations",
+    );
+    let expected = json!({
+        "dynamics": "forward", "factorization": "null-lu", "rollout": "feasibility", "hessian": "exact",
+        "penalty": 1e3, "tolerance": 1e-3, "max_iterations": 1, "time_budget": 60.0, "threads": 2,
+        "segments": 3, "vector_path": "portable",
+    });
+    assert_eq!(sandbox.json("result.json")["solver"], expected);
+}
+
+#[test]
+fn bad_input_is_exit_2_and_writes_nothing() {
+    let sandbox = Sandbox::new();
+    sandbox.write(
+        "long.yaml",
+        edited(PROBLEM, &[("steps: 50", "steps: 100000000")]),
+    );
+    sandbox.write(
+        "odd.yaml",
+        edited(PROBLEM, &[("frame: tool", r#"frame: "\e[2J""#)]),
+    );
+    for (arguments, cause) in [
+        ("none.yaml", "none.yaml: cannot be read"),
+        ("long.yaml", "long.yaml: phases: 100000000 steps"),
+        ("odd.yaml", r"no frame is named `\u{1b}[2J`"),
+        ("arm.yaml --tolerance -1", "--tolerance: must be"),
+        ("arm.yaml --penalty nan", "--penalty: must be"),
+        ("arm.yaml --dynamics backward", "inverse, forward"),
+        ("arm.yaml --guess arm.urdf", "arm.urdf:1:"),
+        (
+            "arm.yaml --report no/report.html",
+            "no/report.html: cannot be written",
+        ),
+        ("arm.yaml --report ./result.json", "would replace"),
+        ("arm.yaml --out arm.urdf", "would replace"),
+    ] {
+        assert_says(
+            &sandbox.run(&format!("solve --out result.json {arguments}"), 2),
+            cause,
+        );
+        assert_eq!(
+            (sandbox.file_count(), sandbox.read("arm.urdf").as_str()),
+            (4, URDF)
+        );
+    }
+}
+
+#[test]
+fn packages_are_found_as_ros_finds_them() {
+    let sandbox = Sandbox::new();
+    sandbox.write("install/share/my_arm/urdf/arm.urdf", URDF);
+    let inspect = "inspect package://my_arm/urdf/arm.urdf";
+    assert_says(&sandbox.run(inspect, 2), "package `my_arm` is not under");
+    for (variable, folders) in [
+        ("AMENT_PREFIX_PATH", "nowhere:install"),
+        ("ROS_PACKAGE_PATH", ":install/share"),
+        ("ROS_PACKAGE_PATH", "install/share/my_arm"),
+    ] {
+        assert_says(
+            &finish(sandbox.command(inspect).env(variable, folders), 0),
+            "6 joints",
+        );
+    }
+}
+
+#[test]
+fn inspect_lists_the_robot_and_its_doubts() {
+    let sandbox = Sandbox::new();
+    let words = |text: String| text.split_whitespace().collect::<Vec<_>>().join(" ");
+    let said = words(sandbox.run("inspect arm.urdf", 0));
+    for line in [
+        "7.700 kg",
+        "elbow revolute -2.6 1.2 3 30 0.2 0",
+        "upper_arm 1.8 shoulder_lift",
+        "Nothing is",
+    ] {
+        assert_says(&said, line);
+    }
+    sandbox.write(
+        "arm.urdf",
+        edited(
+            URDF,
+            &[("-2.6", "-150"), (r#"izz="0.00144""#, r#"izz="1""#)],
+        ),
+    );
+    let said = sandbox.run("inspect arm.urdf", 0);
+    assert_says(&said, "joint `elbow`: its limits look like degrees");
+    assert_says(&said, "link `upper_arm`: no real body has its inertia");
+}
+
+#[test]
+fn init_writes_files_that_solve_and_replaces_none() {
+    let sandbox = Sandbox::new();
+    assert_says(
+        &sandbox.run("init --dir first", 0),
+        "endpoint-ddp solve first/problem.yaml",
+    );
+    sandbox.run("solve first/problem.yaml", 0);
+    assert_says(&sandbox.read("first/params.yaml"), "end_effector: \"tool\"");
+
+    sandbox.write(
+        "arm.urdf",
+        URDF.replace("\"elbow\"", "'#a: \"b\"&#10;{c}'")
+            .replace("\"hand\"", "'null'"),
+    );
+    for frame in ["turret", "forearm", "null", "tool"] {
+        sandbox.run(&format!("init arm.urdf --frame {frame} --force"), 0);
+        sandbox.run("solve problem.yaml", 0);
+    }
+    assert_says(
+        &sandbox.run("init arm.urdf --frame wrist", 2),
+        "problem.yaml: exists already",
+    );
+    assert_says(
+        &sandbox.run("init arm.urdf --frame tol", 2),
+        "the nearest is `tool`",
+    );
+    assert_says(
+        &sandbox.run("init arm.urdf --frame base", 2),
+        "no joint moves",
+    );
+}
+
+#[test]
+fn the_shipped_schema_and_the_completions_are_current() {
+    let sandbox = Sandbox::new();
+    assert!(
+        sandbox.run("schema", 0) == include_str!("../../config/problem.schema.json"),
+        "run: cargo run -- schema > config/problem.schema.json"
+    );
+    for shell in ["bash", "zsh", "fish"] {
+        assert_says(&sandbox.run(&format!("completions {shell}"), 0), "null-qr");
+    }
+}
+
+#[test]
+fn xacro_without_the_program_says_what_to_install() {
+    let sandbox = Sandbox::new();
+    sandbox.write("arm.urdf", edited(URDF, &[("0 0 0.34", "0 0 ${length}")]));
+    assert_says(&sandbox.run("solve arm.yaml", 2), "pip install xacro");
+}
+
+#[cfg(unix)]
+#[test]
+fn an_interrupt_writes_the_best_plan_so_far() {
+    let sandbox = Sandbox::new();
+    sandbox.write(
+        "arm.yaml",
+        edited(PROBLEM, &[("steps: 50", "steps: 5000"), ("0.02", "0.0002")]),
+    );
+    let mut command =
+        sandbox.command("solve arm.yaml --verbose --tolerance 1e-300 --out result.json");
+    let mut child = command.stdout(Stdio::piped()).spawn().unwrap();
+    // The reader leaves after two lines, as `head` would.
+    BufReader::new(child.stdout.take().unwrap())
+        .lines()
+        .nth(1)
+        .unwrap()
+        .unwrap();
+    finish(
+        Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]),
+        0,
+    );
+    assert_eq!(child.wait().unwrap().code(), Some(1));
+    let result = sandbox.json("result.json");
+    assert_eq!(result["status"], "interrupted");
+    assert_eq!(result["q"].as_array().unwrap().len(), 5001);
+}

@@ -1,0 +1,10 @@
+//! Tests of the library and the command from outside, in one binary to keep link time low.
+
+mod command;
+mod encodings;
+mod mutation;
+mod output;
+mod problem_files;
+mod result_files;
+mod sandbox;
+mod urdf;
