@@ -6,8 +6,11 @@ mod input;
 mod lq;
 mod matrix;
 pub mod model;
+pub mod mpc;
 mod parallel;
 pub mod problem;
+#[cfg(feature = "ros")]
+pub mod ros;
 mod simd;
 pub mod solver;
 mod spatial;

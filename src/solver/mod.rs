@@ -9,6 +9,7 @@ mod transcription;
 
 pub(crate) use core::Solver;
 pub use report::{Iteration, Status, Summary, Timing};
+pub(crate) use settings::choice;
 pub use settings::{
     Dynamics, Factorization, Hessian, Rollout, Settings, SettingsError, VectorPath,
 };

@@ -59,6 +59,8 @@ macro_rules! choice {
     };
 }
 
+pub(crate) use choice;
+
 choice! {
     /// What a robot's transcription decides. Both pose the same problem.
     Dynamics "dynamics" {

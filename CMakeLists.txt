@@ -1,0 +1,64 @@
+cmake_minimum_required(VERSION 3.20)
+project(endpoint_ddp)
+
+find_package(ament_cmake REQUIRED)
+find_package(rosidl_default_generators REQUIRED)
+find_package(builtin_interfaces REQUIRED)
+find_package(geometry_msgs REQUIRED)
+find_package(std_msgs REQUIRED)
+find_package(Python3 REQUIRED COMPONENTS Interpreter)
+find_program(CARGO cargo HINTS "$ENV{HOME}/.cargo/bin" REQUIRED)
+
+rosidl_generate_interfaces(${PROJECT_NAME} msg/SolverStatus.msg msg/TrackingError.msg
+  DEPENDENCIES builtin_interfaces geometry_msgs std_msgs)
+
+# rclrs looks for bindings in share/*/rust, and for libraries in lib, under AMENT_PREFIX_PATH.
+# So the build folder gets a prefix with the bindings that ROS lacks and this package's libraries.
+set(rust_prefix "${CMAKE_CURRENT_BINARY_DIR}/rust")
+file(MAKE_DIRECTORY "${rust_prefix}")
+file(CREATE_LINK "${CMAKE_CURRENT_BINARY_DIR}" "${rust_prefix}/lib" SYMBOLIC)
+string(REPLACE ":" ";" prefixes "$ENV{AMENT_PREFIX_PATH}")
+list(REMOVE_ITEM prefixes "${CMAKE_INSTALL_PREFIX}")
+list(JOIN prefixes ":" prefixes)
+
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS cmake/rust_bindings.py)
+execute_process(COMMAND_ERROR_IS_FATAL ANY
+  COMMAND "${CMAKE_COMMAND}" -E env "AMENT_PREFIX_PATH=${prefixes}"
+  "${Python3_EXECUTABLE}" "${CMAKE_CURRENT_SOURCE_DIR}/cmake/rust_bindings.py"
+  --out "${rust_prefix}" --own "${CMAKE_CURRENT_BINARY_DIR}/rosidl_adapter/${PROJECT_NAME}"
+  # What rclrs uses.
+  action_msgs/*/* builtin_interfaces/*/* rcl_interfaces/*/* rosgraph_msgs/msg/Clock
+  # What the node uses.
+  ${PROJECT_NAME}/msg/* diagnostic_msgs/msg/DiagnosticArray geometry_msgs/msg/PoseStamped
+  nav_msgs/msg/Odometry nav_msgs/msg/Path sensor_msgs/msg/JointState std_msgs/msg/Float64MultiArray
+  std_msgs/msg/String std_srvs/srv/Trigger trajectory_msgs/msg/JointTrajectory)
+
+if(DEFINED ENV{CARGO_TARGET_DIR})
+  get_filename_component(cargo_target "$ENV{CARGO_TARGET_DIR}" ABSOLUTE)
+else()
+  set(cargo_target "${CMAKE_CURRENT_BINARY_DIR}/cargo")
+endif()
+set(cargo "${CMAKE_COMMAND}" -E env --unset=MAKEFLAGS --unset=MFLAGS
+  "AMENT_PREFIX_PATH=${rust_prefix}:${prefixes}" "CARGO_TARGET_DIR=${cargo_target}" "${CARGO}")
+
+# Cargo reports progress on standard error, which colcon would take for a warning.
+add_custom_target(programs ALL VERBATIM WORKING_DIRECTORY "${CMAKE_CURRENT_SOURCE_DIR}"
+  COMMAND ${cargo} build --release --locked --quiet --features ros --bins)
+add_dependencies(programs ${PROJECT_NAME}__rosidl_generator_c ${PROJECT_NAME}__rosidl_typesupport_c)
+
+install(PROGRAMS "${cargo_target}/release/mpc_node" "${cargo_target}/release/endpoint-ddp"
+  DESTINATION lib/${PROJECT_NAME})
+install(PROGRAMS "${cargo_target}/release/endpoint-ddp" DESTINATION bin)
+install(DIRECTORY python/ DESTINATION lib/${PROJECT_NAME} USE_SOURCE_PERMISSIONS
+  PATTERN __pycache__ EXCLUDE)
+install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME})
+
+if(BUILD_TESTING)
+  find_package(ament_cmake_pytest REQUIRED)
+  add_test(NAME cargo COMMAND ${cargo} test --locked WORKING_DIRECTORY "${CMAKE_CURRENT_SOURCE_DIR}")
+  set_tests_properties(cargo PROPERTIES TIMEOUT 1800)
+  ament_add_pytest_test(ros test/ros TIMEOUT 1200 WORKING_DIRECTORY "${CMAKE_CURRENT_SOURCE_DIR}")
+endif()
+
+ament_export_dependencies(rosidl_default_runtime)
+ament_package()

@@ -1,0 +1,34 @@
+"""Times and poses, to and from ROS messages."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from builtin_interfaces.msg import Time
+from geometry_msgs import msg as geometry
+
+from simulation.plant import Array, Pose
+
+
+def stamp(time: float) -> Time:
+    sec, nanosec = divmod(round(time * 1e6) * 1000, 10**9)
+    return Time(sec=sec, nanosec=nanosec)
+
+
+def seconds(time: Time) -> float:
+    return float(time.sec + 1e-9 * time.nanosec)
+
+
+def components(names: str, values: Array) -> dict[str, Any]:
+    return dict(zip(names, map(float, values), strict=True))
+
+
+def pose_message(pose: Pose) -> geometry.Pose:
+    position, quaternion = components("xyz", pose.position), components("wxyz", pose.quaternion)
+    return geometry.Pose(position=geometry.Point(**position), orientation=geometry.Quaternion(**quaternion))
+
+
+def pose_of(message: geometry.Pose) -> Pose:
+    p, q = message.position, message.orientation
+    return Pose(np.array([p.x, p.y, p.z]), np.array([q.w, q.x, q.y, q.z]))

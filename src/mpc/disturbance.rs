@@ -1,0 +1,110 @@
+//! What the model lacks, estimated from how far the servo lets each joint stray.
+//!
+//! Under τ = effort + kp (position − q), a steady disturbance d leaves the error (d − load)/kp.
+//! Integrating that error into the load cancels it at `disturbance_rate` if kp is known, and
+//! sooner or later if kp is only guessed.
+
+use nalgebra::DMatrix;
+
+use super::{Interface, Options, unit};
+use crate::dynamics::RigidBody;
+use crate::problem::Problem;
+
+/// A servo is guessed to give its greatest effort at this error, in radians.
+const FULL_EFFORT_ERROR: f64 = 0.1;
+/// And to be no stiffer than gives the heaviest joint this natural frequency, in rad/s.
+const HIGHEST_FREQUENCY: f64 = 40.0;
+/// The share of a motor's effort that the estimate may take.
+const LARGEST_SHARE: f64 = 0.4;
+/// Swings smaller than this, in radians, are noise.
+const SMALLEST_SWING: f64 = 1e-3;
+
+pub(super) struct Disturbance {
+    joints: Vec<Estimate>,
+    /// The effort to add to each joint's.
+    pub load: Vec<f64>,
+    /// The position to add to each joint's, where the servo takes no effort.
+    pub offset: Vec<f64>,
+}
+
+struct Estimate {
+    guessed_kp: f64,
+    largest_load: f64,
+    unit: f64,
+    /// 1, but less once the joint has been seen to ring, and 0 for a leg that stands.
+    gain: f64,
+    /// The signed peaks of the error's present swing, and of the two before it.
+    swings: [f64; 3],
+}
+
+impl Disturbance {
+    pub fn new(problem: &Problem) -> Self {
+        let robot = &problem.robot;
+        let mut mass = DMatrix::zeros(robot.nv(), robot.nv());
+        RigidBody::new(robot).mass_matrix(&problem.start_q, &mut mass);
+        let base = robot.nv() - robot.joints().len();
+        let heaviest = (robot.joints().iter().enumerate())
+            .map(|(index, joint)| mass[(base + index, base + index)] * unit(joint).powi(2))
+            .fold(0.0, f64::max);
+        let estimates = robot.joints().iter().map(|joint| Estimate {
+            guessed_kp: (joint.effort_limit / (FULL_EFFORT_ERROR * unit(joint)))
+                .min(heaviest * (HIGHEST_FREQUENCY / unit(joint)).powi(2)),
+            largest_load: LARGEST_SHARE * joint.effort_limit,
+            unit: unit(joint),
+            gain: 1.0,
+            swings: [0.0; 3],
+        });
+        let mut joints: Vec<_> = estimates.collect();
+        // Legs that stand form closed chains, in which integrators would fight each other.
+        for &contact in &problem.phases[0].contacts {
+            let foot = &robot.frames[problem.contacts[contact].frame.0];
+            (robot.bodies_above(foot.body)).for_each(|body| joints[body.joint].gain = 0.0);
+        }
+        Self {
+            load: vec![0.0; joints.len()],
+            offset: vec![0.0; joints.len()],
+            joints,
+        }
+    }
+
+    /// Takes the planned position minus the measured one, which has lasted `dt`.
+    pub fn observe(&mut self, joint: usize, error: f64, dt: f64, resting: bool, options: &Options) {
+        let estimate = &mut self.joints[joint];
+        estimate.watch_for_ringing(error, resting);
+        let step = estimate.gain * options.disturbance_rate * error * dt;
+        let furthest = options.max_deviation * estimate.unit;
+        let (load, offset) = (&mut self.load[joint], &mut self.offset[joint]);
+        match options.interface {
+            Interface::Effort => {
+                let kp = options.kp.get(joint).unwrap_or(&estimate.guessed_kp);
+                let largest = estimate.largest_load.min(kp * furthest);
+                *load = (*load + kp * step).clamp(-largest, largest);
+            }
+            // In motion the error is mostly the servo's lag, which no offset cures.
+            Interface::Position if resting => {
+                *offset = (*offset + step).clamp(-0.5 * furthest, 0.5 * furthest);
+            }
+            Interface::Position => {}
+        }
+    }
+}
+
+impl Estimate {
+    /// Halves the gain whenever a whole period of the error fails to die down: the servo is then
+    /// much softer than was guessed.
+    fn watch_for_ringing(&mut self, error: f64, resting: bool) {
+        let [present, last, first] = self.swings;
+        if !resting {
+            self.swings = [0.0; 3];
+        } else if error * present >= 0.0 {
+            self.swings[0] = error.signum() * error.abs().max(present.abs());
+        } else if error.abs() > SMALLEST_SWING * self.unit {
+            let rings =
+                first.abs() > SMALLEST_SWING * self.unit && present.abs() > 0.5 * first.abs();
+            if rings && self.gain > 1.0 / 64.0 {
+                self.gain *= 0.5;
+            }
+            self.swings = [error, present, last];
+        }
+    }
+}

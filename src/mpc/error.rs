@@ -1,0 +1,56 @@
+//! What the controller refuses.
+
+use crate::model::ModelError;
+use crate::problem::ProblemError;
+use crate::solver::SettingsError;
+
+/// A robot, a problem or an option that the controller cannot work with.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum SetupError {
+    /// The URDF is wrong.
+    #[error(transparent)]
+    Model(#[from] ModelError),
+    /// The problem is wrong, or of a kind that cannot be run in a loop.
+    #[error(transparent)]
+    Problem(#[from] ProblemError),
+    /// An option, or the end effector's name, is wrong.
+    #[error(transparent)]
+    Option(#[from] SettingsError),
+}
+
+/// Why a goal is refused. The last good goal stands.
+#[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum GoalError {
+    /// A number is NaN, infinite or absurd.
+    #[error("the goal holds a number that is not finite, or is over 1e9")]
+    NotFinite,
+    /// The rotation has no direction.
+    #[error("the goal's quaternion is zero")]
+    ZeroQuaternion,
+    /// The time is so far off that it must be another clock's.
+    #[error("the goal is stamped {0:.0} s ahead; is its sender on another clock?")]
+    TooFarAhead(f64),
+    /// No posture meets it, and [`OutOfReach::Refuse`](super::OutOfReach::Refuse) is set.
+    #[error("the goal is out of reach")]
+    OutOfReach,
+}
+
+/// Why a reading is dropped.
+#[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum MeasurementError {
+    /// A position is NaN or infinite, or a quaternion is zero.
+    #[error("its position is not a finite number, or its quaternion is zero")]
+    NotFinite,
+    /// The joint cannot be there.
+    #[error("its position, {0}, is far outside its limits")]
+    OutsideLimits(f64),
+    /// The joint cannot have come there so soon.
+    #[error("its position jumps by {0:.3}")]
+    Jump(f64),
+    /// The robot has no such joint, or its base is fixed.
+    #[error("the robot has no such coordinate")]
+    NoSuchCoordinate,
+}

@@ -1,0 +1,157 @@
+//! The problems that the controller solves.
+
+use super::{Options, SetupError, unit};
+use crate::dynamics::ik::{FrameGoal, Orientation};
+use crate::model::{FrameId, Robot, RobotOptions};
+use crate::problem::{Cost, Limits, Phase, Problem, ProblemError, Term, Weight};
+use crate::solver::SettingsError;
+
+const STEPS: usize = 50;
+/// The shortest move of an arm, in seconds.
+const HORIZON: f64 = 0.3;
+/// Stands in for an endpoint constraint that would repeat the rows of the contacts.
+const FIRM: f64 = 1e5;
+
+/// The problem of an arm that is known only by its URDF text.
+///
+/// Joints that do not move the end effector are locked at zero, or at the limit nearest to it. The
+/// costs ask for a smooth motion, and do not depend on the arm's size.
+pub fn arm_problem(urdf: &str, end_effector: &str) -> Result<Problem, SetupError> {
+    let mut options = RobotOptions::default();
+    let whole = Robot::from_urdf(urdf, &options)?;
+    let hand = whole.frames[find_end_effector(&whole, end_effector)?.0].body;
+    for (index, joint) in whole.joints().iter().enumerate() {
+        if whole.bodies_above(hand).all(|body| body.joint != index) {
+            let position = 0f64.clamp(joint.lower, joint.upper);
+            options.locked.push((joint.name.clone(), position));
+        }
+    }
+    let mut problem = Problem::new(Robot::from_urdf(urdf, &options)?);
+    let joints = problem.robot.joints();
+    let middle = joints.iter().map(|joint| 0.5 * (joint.lower + joint.upper));
+    let middle: Vec<_> = middle
+        .map(|q| if q.is_finite() { q } else { 0.0 })
+        .collect();
+    let each = |weight: &dyn Fn(&crate::model::Joint) -> f64| {
+        Weight::Rows(joints.iter().map(weight).collect())
+    };
+    // A joint that turns for ever has no place to prefer.
+    let bounded = |joint: &crate::model::Joint| f64::from((joint.upper - joint.lower).is_finite());
+    problem.costs = vec![
+        Cost::new(Term::Acceleration, each(&|j| unit(j).powi(-2))),
+        Cost::new(Term::Velocity, each(&|j| unit(j).powi(-2))),
+        Cost::new(Term::Effort, each(&|j| j.effort_limit.powi(-2))),
+        Cost::new(
+            Term::Posture(middle.clone()),
+            each(&|j| 0.1 * bounded(j) * unit(j).powi(-2)),
+        ),
+    ];
+    let base = problem.start_q.len() - middle.len();
+    problem.start_q[base..].copy_from_slice(&middle);
+    problem.phases = vec![Phase::timed(STEPS, HORIZON / STEPS as f64)];
+    Ok(problem)
+}
+
+pub(super) fn find_end_effector(robot: &Robot, name: &str) -> Result<FrameId, SettingsError> {
+    let refuse = |cause| SettingsError {
+        name: "end_effector",
+        cause,
+    };
+    let frame = robot.frame(name).map_err(|e| refuse(e.to_string()))?;
+    if robot.frames[frame.0].body == 0 && !robot.is_floating() {
+        return Err(refuse(format!("no joint moves the frame `{name}`")));
+    }
+    Ok(frame)
+}
+
+/// Refuses a problem whose robot cannot stand still, since every plan must end at rest.
+pub(super) fn check(problem: &Problem) -> Result<(), ProblemError> {
+    let robot = &problem.robot;
+    let (key, cause) = match &problem.phases[..] {
+        [phase] if !phase.impact && phase.steps >= 4 => {
+            if !robot.rotors().is_empty() {
+                ("robot.rotors", "drives joints only")
+            } else if robot.joints().iter().any(|joint| !joint.actuated) {
+                ("robot.passive", "needs a motor at every joint")
+            } else if robot.is_floating() && phase.contacts.is_empty() {
+                (
+                    "phases[0].contacts",
+                    "needs a floating base to stand on contacts",
+                )
+            } else {
+                return problem.validate();
+            }
+        }
+        _ => ("phases", "needs one timed phase, of 4 steps or more"),
+    };
+    Err(ProblemError::invalid(
+        key,
+        format!("the controller {cause}"),
+    ))
+}
+
+/// The problem with the options' weights and limits, which ends at rest and has no goal yet.
+pub(super) fn resting(problem: &Problem, options: &Options) -> Problem {
+    let (mut problem, factors) = (problem.clone(), options.weights);
+    for cost in problem.costs.iter_mut().chain(&mut problem.phases[0].costs) {
+        let factor = match cost.term {
+            Term::Posture(_) => factors.posture,
+            Term::Velocity => factors.velocity,
+            Term::Acceleration => factors.acceleration,
+            Term::Effort => factors.effort,
+            _ => 1.0,
+        };
+        match &mut cost.weight {
+            Weight::Uniform(weight) => *weight *= factor,
+            Weight::Rows(weights) => weights.iter_mut().for_each(|weight| *weight *= factor),
+        }
+    }
+    if options.hard_limits {
+        problem.limits = Limits {
+            joint: true,
+            velocity: true,
+            effort: true,
+            cone: true,
+        };
+    }
+    problem.load = vec![0.0; problem.robot.nv()];
+    problem.endpoint_constraints.clear();
+    let firmness = firmness(&problem);
+    demand(&mut problem, Term::Velocity, firmness);
+    problem
+}
+
+/// The weight that an endpoint term on every joint takes, or `None` if it can be a constraint.
+pub(super) fn firmness(problem: &Problem) -> Option<f64> {
+    (!problem.phases[0].contacts.is_empty()).then_some(FIRM)
+}
+
+/// Adds a term to the endpoint: as a cost if it has a weight, and else as a constraint.
+pub(super) fn demand(problem: &mut Problem, term: Term, weight: Option<f64>) {
+    match weight {
+        Some(weight) => problem.endpoint_costs.push(Cost::new(term, weight)),
+        None => problem.endpoint_constraints.push(term),
+    }
+}
+
+/// The terms that [`demand`] added with such a weight, the latest first.
+pub(super) fn demanded(
+    problem: &mut Problem,
+    weight: Option<f64>,
+) -> impl Iterator<Item = &mut Term> {
+    let costs = problem.endpoint_costs.iter_mut().map(|cost| &mut cost.term);
+    let constraints = problem.endpoint_constraints.iter_mut();
+    let costs = costs.filter(move |_| weight.is_some());
+    constraints.chain(costs).rev()
+}
+
+/// The terms that are zero where a goal is met.
+pub(super) fn goal_terms(goal: &FrameGoal) -> impl DoubleEndedIterator<Item = Term> {
+    let orientation = match goal.orientation {
+        Orientation::Free => None,
+        Orientation::Rotation(rotation) => Some(Term::Rotation(goal.frame, rotation)),
+        Orientation::Pointing(axis, direction) => Some(Term::Pointing(goal.frame, axis, direction)),
+    };
+    let position = goal.position.map(|point| Term::Position(goal.frame, point));
+    position.into_iter().chain(orientation)
+}

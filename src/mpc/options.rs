@@ -1,0 +1,168 @@
+//! The controller's options and their defaults.
+
+use std::time::Duration;
+
+use nalgebra::Vector3;
+
+use crate::solver::{Factorization, Settings, SettingsError, choice};
+
+choice! {
+    /// What part of a goal's pose counts.
+    GoalKind "goal_kind" {
+        /// The position and the rotation.
+        #[default]
+        Pose = "pose",
+        /// The position alone, for arms of three or four joints.
+        Position = "position",
+        /// The position and the direction of one axis, for arms of five joints.
+        Pointing = "pointing",
+    }
+}
+
+choice! {
+    /// What the robot's servo reads of a plan.
+    Interface "interface" {
+        /// Positions, velocities and efforts. The disturbance is cancelled through the efforts.
+        #[default]
+        Effort = "effort",
+        /// No efforts. A steady error is cancelled through the positions.
+        Position = "position",
+    }
+}
+
+choice! {
+    /// What becomes of a goal that the robot cannot reach.
+    OutOfReach "out_of_reach" {
+        /// The robot moves to the nearest pose.
+        #[default]
+        Nearest = "nearest",
+        /// The goal is refused.
+        Refuse = "refuse",
+    }
+}
+
+/// Factors on the weights of the problem's running costs.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Weights {
+    /// On `posture`.
+    pub posture: f64,
+    /// On `velocity`.
+    pub velocity: f64,
+    /// On `acceleration`.
+    pub acceleration: f64,
+    /// On `effort`.
+    pub effort: f64,
+}
+
+/// How to control. The defaults are meant for an arm of any size.
+///
+/// For a sliding joint, 0.25 m stands for each radian.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Options {
+    /// The solver's settings for each cycle. Its `penalty` applies to the goal alone.
+    pub solver: Settings,
+    /// Whether every limit is hard, or only those that the problem names.
+    pub hard_limits: bool,
+    /// Factors on the problem's weights.
+    pub weights: Weights,
+    /// What part of a goal's pose counts.
+    pub goal_kind: GoalKind,
+    /// The end effector's axis that [`GoalKind::Pointing`] aims.
+    pub pointing_axis: Vector3<f64>,
+    /// What becomes of a goal out of reach.
+    pub out_of_reach: OutOfReach,
+    /// What the servo reads.
+    pub interface: Interface,
+    /// The share of the velocity limits that plans may use, above 0 and at most 1.
+    pub speed_scale: f64,
+    /// The joint acceleration, in rad/s² at full speed, that arrival times are chosen for.
+    pub acceleration: f64,
+    /// The shortest plan, in seconds, while a stream of goals is tracked.
+    pub tracking_horizon: f64,
+    /// How far, in radians, a joint may be from its plan before the plan yields to it.
+    pub max_deviation: f64,
+    /// The age, in seconds, at which a measurement is stale and the robot is stopped.
+    pub state_timeout: f64,
+    /// How fast, in 1/s, a steady error is cancelled. 0 turns the estimate off.
+    pub disturbance_rate: f64,
+    /// The servo's position gain for each joint. If empty, it is guessed from the model.
+    pub kp: Vec<f64>,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            solver: Settings {
+                tolerance: 1e-3,
+                max_iterations: 15,
+                time_budget: Some(Duration::from_millis(15)),
+                ..Settings::default()
+            },
+            hard_limits: true,
+            weights: Weights {
+                posture: 1.0,
+                velocity: 1.0,
+                acceleration: 1.0,
+                effort: 1.0,
+            },
+            goal_kind: GoalKind::default(),
+            pointing_axis: Vector3::z(),
+            out_of_reach: OutOfReach::default(),
+            interface: Interface::default(),
+            speed_scale: 1.0,
+            acceleration: 6.0,
+            tracking_horizon: 0.2,
+            max_deviation: 0.1,
+            state_timeout: 0.2,
+            disturbance_rate: 3.0,
+            kp: Vec::new(),
+        }
+    }
+}
+
+impl Options {
+    /// Checks that every option can be used.
+    pub fn validate(&self) -> Result<(), SettingsError> {
+        self.solver.validate()?;
+        let ranges = [
+            ("weights.posture", self.weights.posture, 0.0, 1e6),
+            ("weights.velocity", self.weights.velocity, 0.0, 1e6),
+            ("weights.acceleration", self.weights.acceleration, 1e-6, 1e6),
+            ("weights.effort", self.weights.effort, 0.0, 1e6),
+            ("speed_scale", self.speed_scale, 0.01, 1.0),
+            ("acceleration", self.acceleration, 0.01, 1e3),
+            ("tracking_horizon", self.tracking_horizon, 0.05, 5.0),
+            ("max_deviation", self.max_deviation, 1e-3, 10.0),
+            ("state_timeout", self.state_timeout, 0.01, 10.0),
+            ("disturbance_rate", self.disturbance_rate, 0.0, 50.0),
+            (
+                "max_iterations",
+                self.solver.max_iterations as f64,
+                1.0,
+                1e4,
+            ),
+        ];
+        let gains = self.kp.iter().map(|&kp| ("kp", kp, 0.0, 1e9));
+        for (name, value, least, most) in ranges.into_iter().chain(gains) {
+            if !(least..=most).contains(&value) {
+                let cause = format!("must be from {least} to {most}, not {value}");
+                return Err(SettingsError { name, cause });
+            }
+        }
+        let refuse = |name, cause: &str| {
+            let cause = cause.to_owned();
+            Err(SettingsError { name, cause })
+        };
+        if !self.pointing_axis.norm().is_normal() {
+            return refuse("pointing_axis", "must be finite, and not zero");
+        }
+        let schur = self.solver.factorization == Factorization::Schur;
+        if schur && self.goal_kind == GoalKind::Pointing {
+            let cause = "`schur` cannot solve the dependent rows of a pointing goal";
+            return refuse("factorization", cause);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,275 @@
+//! The motion that the robot has been told to make, and how each cycle changes it.
+//!
+//! A new plan starts on the old one, not on the measurement. That keeps the servo's torque
+//! continuous and its stiffness at work. The measurement acts through the disturbance estimate, a
+//! floating base's pose, and a leash that pulls the plan after a joint that strays too far.
+
+use nalgebra::UnitQuaternion;
+
+use super::disturbance::Disturbance;
+use super::effort::Efforts;
+use super::plan::{base_pose, set_base_pose};
+use super::{Measurement, Options, Plan, Point, unit};
+use crate::model::Joint;
+use crate::problem::Problem;
+
+/// The most points that lead from now to where a new plan begins.
+const BRIDGE: usize = 64;
+const BRAKING_STEPS: usize = 20;
+/// Points are at least this many seconds apart.
+const SHORTEST_STEP: f64 = 2e-4;
+/// A plan lasts at least this long, since a controller may reject one that is over.
+const SHORTEST_PLAN: f64 = 0.1;
+/// The time constant, in seconds, with which the planned base follows the measured one.
+const BASE_LAG: f64 = 0.2;
+/// A reading never counts for more seconds than this.
+const LONGEST_READING: f64 = 0.05;
+
+/// How the robot stands to its plan.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+pub(super) enum Fit {
+    Close,
+    /// A joint is on the leash, and the plan has moved after it.
+    Pulled,
+    /// The robot is somewhere else altogether.
+    Lost,
+}
+
+pub(super) struct Reference {
+    joints: Vec<Joint>,
+    pub plan: Plan,
+    /// When `plan` comes to rest.
+    pub rest: f64,
+    /// The plan's first points of the last cycles, for readings that are older than the plan.
+    past: Plan,
+    spare: Plan,
+    /// What the robot is sent: the plan with the offsets, and with efforts inside their limits.
+    pub output: Plan,
+    pub disturbance: Disturbance,
+    /// The load that the plan's efforts hold.
+    load: Vec<f64>,
+    /// The time of the last reading used, for each joint and then for the base.
+    seen: Vec<f64>,
+    /// What the leash adds to each joint's velocity at the start of the next plan.
+    tug: Vec<f64>,
+    efforts: Efforts,
+    point: Point,
+}
+
+impl Reference {
+    pub fn new(problem: &Problem) -> Self {
+        let joints = problem.robot.joints().to_vec();
+        let plan = Plan::new(
+            problem,
+            BRIDGE + BRAKING_STEPS + problem.phases[0].steps + 4,
+        );
+        Self {
+            past: Plan::new(problem, BRIDGE),
+            spare: plan.clone(),
+            output: plan.clone(),
+            plan,
+            rest: 0.0,
+            disturbance: Disturbance::new(problem),
+            load: vec![0.0; joints.len()],
+            seen: vec![0.0; joints.len() + 1],
+            tug: vec![0.0; joints.len()],
+            efforts: Efforts::new(problem),
+            point: Point::new(problem),
+            joints,
+        }
+    }
+
+    pub fn exists(&self) -> bool {
+        !self.plan.points().is_empty()
+    }
+
+    /// Starts afresh, at rest where the robot is.
+    pub fn hold(&mut self, measurement: &Measurement, now: f64) {
+        self.plan.clear();
+        self.past.clear();
+        self.seen.fill(now);
+        self.tug.fill(0.0);
+        self.load.copy_from_slice(&self.disturbance.load);
+        self.rest = now;
+        let point = self.plan.push();
+        point.time = now;
+        point.q.copy_from_slice(&measurement.q);
+        for all in [&mut point.v, &mut point.a, &mut point.forces] {
+            all.fill(0.0);
+        }
+        // An encoder may read a little past a stop. A joint that is well past it is left there.
+        for (q, joint) in point.joints_mut()[0].iter_mut().zip(&self.joints) {
+            let inside = q.clamp(joint.lower, joint.upper);
+            if (inside - *q).abs() < 0.01 * unit(joint) {
+                *q = inside;
+            }
+        }
+        self.efforts.complete(point, &self.load);
+        self.past.push().copy_from(point);
+    }
+
+    /// Compares each new reading with the plan at its time, and learns from the difference.
+    pub fn observe(&mut self, measurement: &Measurement, options: &Options) -> Fit {
+        let mut fit = Fit::Close;
+        self.point.time = f64::NAN;
+        self.tug.fill(0.0);
+        let (q, v) = (&measurement.q, &measurement.v);
+        let count = self.joints.len();
+        let (q, v) = (&q[q.len() - count..], &v[v.len() - count..]);
+        for j in 0..count {
+            let Some(dt) = self.look_back(j, measurement.joint_time(j)) else {
+                continue;
+            };
+            let [planned_q, planned_v, _] = self.point.joints();
+            let (error, leash) = (
+                planned_q[j] - q[j],
+                options.max_deviation * unit(&self.joints[j]),
+            );
+            let excess = error - error.clamp(-leash, leash);
+            if excess == 0.0 {
+                let resting = self.point.time >= self.rest;
+                self.disturbance.observe(j, error, dt, resting, options);
+            } else if excess.abs() > leash.max(0.1 * unit(&self.joints[j])) {
+                return Fit::Lost;
+            } else {
+                self.tug[j] = (v[j] - planned_v[j]) * excess / error;
+                self.pull(j, -excess);
+                fit = Fit::Pulled;
+            }
+        }
+        if let Some(dt) = (measurement.base_time()).and_then(|time| self.look_back(count, time)) {
+            self.follow_base(measurement, dt / BASE_LAG);
+        }
+        fit
+    }
+
+    /// Puts the plan's state at `time` in `self.point`, and returns how long the reading counts
+    /// for, if it is new.
+    fn look_back(&mut self, coordinate: usize, time: f64) -> Option<f64> {
+        let dt = time - std::mem::replace(&mut self.seen[coordinate], time);
+        if time != self.point.time {
+            let over = time < self.plan.points()[0].time;
+            (if over { &self.past } else { &self.plan }).sample(time, &mut self.point);
+        }
+        (dt > 0.0).then_some(dt.min(LONGEST_READING))
+    }
+
+    /// Shifts one joint's whole motion, but not past a limit.
+    fn pull(&mut self, j: usize, shift: f64) {
+        let joint = &self.joints[j];
+        for point in self
+            .plan
+            .points_mut()
+            .iter_mut()
+            .chain(self.past.points_mut())
+        {
+            let q = &mut point.joints_mut()[0][j];
+            *q = (*q + shift).clamp(joint.lower.min(*q), joint.upper.max(*q));
+        }
+    }
+
+    /// Carries the whole motion, feet and all, a share of the way to the measured base.
+    fn follow_base(&mut self, measurement: &Measurement, share: f64) {
+        let (planned, measured) = (base_pose(&self.point.q), base_pose(&measurement.q));
+        let turn = (measured.rotation * planned.rotation.inverse()).scaled_axis();
+        let mut moved = planned;
+        moved.translation.vector +=
+            (measured.translation.vector - moved.translation.vector) * share;
+        moved.rotation = UnitQuaternion::from_scaled_axis(turn * share) * moved.rotation;
+        let carry = moved * planned.inverse();
+        for point in self
+            .plan
+            .points_mut()
+            .iter_mut()
+            .chain(self.past.points_mut())
+        {
+            let pose = carry * base_pose(&point.q);
+            set_base_pose(&mut point.q, &pose);
+        }
+    }
+
+    /// Writes the state from which a plan that begins at `time` must start.
+    pub fn start(&self, time: f64, out: &mut Point) {
+        self.plan.sample(time, out);
+        for ((v, tug), joint) in out.joints_mut()[1]
+            .iter_mut()
+            .zip(&self.tug)
+            .zip(&self.joints)
+        {
+            *v = (*v + tug).clamp(-joint.velocity_limit, joint.velocity_limit);
+        }
+    }
+
+    /// Writes a plan that leaves `start` along the present path and slows evenly to rest, in
+    /// `duration`. It needs no solver. Returns false if the present plan rests as soon.
+    pub fn brake(&mut self, start: &Point, duration: f64, out: &mut Plan) -> bool {
+        let duration = duration.max(0.5 * SHORTEST_PLAN);
+        out.clear();
+        self.plan.sample(start.time, out.push());
+        for step in 1..=BRAKING_STEPS {
+            let (point, s) = (out.push(), step as f64 / BRAKING_STEPS as f64);
+            (self.plan).sample(start.time + duration * s * (1.0 - 0.5 * s), point);
+            point.time = start.time + duration * s;
+            let (rate, slowing) = (1.0 - s, f64::from(step < BRAKING_STEPS) / duration);
+            for (v, a) in point.v.iter_mut().zip(&mut point.a) {
+                (*v, *a) = (*v * rate, *a * rate * rate - *v * slowing);
+            }
+            self.efforts.complete(point, &self.disturbance.load);
+        }
+        start.time + duration < self.rest
+    }
+
+    /// Makes the plan start at `now`, and go over to `next` where that begins.
+    pub fn splice(&mut self, now: f64, next: Option<&Plan>) {
+        let (spare, load) = (&mut self.spare, &self.disturbance.load);
+        spare.clear();
+        self.plan.sample(now, spare.push());
+        if now > self.past.last().time {
+            self.past.push().copy_from(spare.last());
+        }
+        let join = next.map_or(f64::INFINITY, |next| next.points()[0].time);
+        for old in self.plan.points() {
+            let room = next.is_none() || spare.points().len() < BRIDGE;
+            if room && (now + SHORTEST_STEP..join - SHORTEST_STEP).contains(&old.time) {
+                let point = spare.push();
+                point.copy_from(old);
+                for (j, effort) in point.effort.iter_mut().enumerate() {
+                    *effort += load[j] - self.load[j];
+                }
+            }
+        }
+        if let Some(next) = next {
+            for point in next
+                .points()
+                .iter()
+                .filter(|p| p.time >= now + SHORTEST_STEP)
+            {
+                spare.push().copy_from(point);
+            }
+            self.rest = next.last().time;
+        }
+        if spare.last().time < now + SHORTEST_PLAN {
+            let point = spare.push();
+            point.copy_from(next.unwrap_or(&self.plan).last());
+            point.time = now + 2.0 * SHORTEST_PLAN;
+            self.efforts.complete(point, load);
+        }
+        self.load.copy_from_slice(load);
+        std::mem::swap(&mut self.plan, spare);
+        self.write_output();
+    }
+
+    fn write_output(&mut self) {
+        self.output.clear();
+        for planned in self.plan.points() {
+            let point = self.output.push();
+            point.copy_from(planned);
+            for (j, joint) in self.joints.iter().enumerate() {
+                let q = &mut point.joints_mut()[0][j];
+                *q = (*q + self.disturbance.offset[j])
+                    .clamp(joint.lower.min(*q), joint.upper.max(*q));
+                point.effort[j] = point.effort[j].clamp(-joint.effort_limit, joint.effort_limit);
+            }
+        }
+    }
+}

@@ -1,0 +1,96 @@
+//! What the controller says of itself.
+
+use nalgebra::Isometry3;
+
+use super::GoalError;
+use crate::solver::Summary;
+
+/// What the controller is doing.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum State {
+    /// There is no whole measurement yet, and so no plan.
+    #[default]
+    Waiting,
+    /// There is no goal. The robot comes to rest and stays.
+    Holding,
+    /// The plan ends at the goal.
+    Moving,
+    /// The plan follows a stream of goals.
+    Tracking,
+    /// The plan has ended, at the goal.
+    Arrived,
+    /// The goal is out of reach, and the plan ends at the nearest pose.
+    Unreachable,
+    /// No plan to the goal is ready. The robot goes on with the last good one.
+    Recovering,
+    /// The measurement is too old. The robot is brought to rest, and then sent nothing.
+    Stale,
+}
+
+impl State {
+    /// The word in a status message.
+    pub fn word(self) -> &'static str {
+        match self {
+            Self::Waiting => "waiting",
+            Self::Holding => "holding",
+            Self::Moving => "moving",
+            Self::Tracking => "tracking",
+            Self::Arrived => "arrived",
+            Self::Unreachable => "unreachable",
+            Self::Recovering => "recovering",
+            Self::Stale => "stale",
+        }
+    }
+}
+
+/// The measured end effector against the goal or, with no goal, against the pose that is held.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Tracking {
+    /// The time of the measurement.
+    pub time: f64,
+    /// The end effector's measured pose.
+    pub measured: Isometry3<f64>,
+    /// The latest goal.
+    pub goal: Isometry3<f64>,
+    /// The distance, in metres.
+    pub position_error: f64,
+    /// The angle, in radians, of what the goal fixes.
+    pub orientation_error: f64,
+}
+
+/// The controller's state after a cycle.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Report {
+    /// What it is doing.
+    pub state: State,
+    /// Why, in a sentence. Empty when all is well.
+    pub detail: &'static str,
+    /// When the plan comes to rest.
+    pub arrival: f64,
+    /// `None` without a fresh measurement.
+    pub tracking: Option<Tracking>,
+    /// The latest solve.
+    pub solve: Option<Summary>,
+    /// The solves so far.
+    pub solves: u64,
+    /// Those that gave no usable plan.
+    pub failed_solves: u64,
+    /// Those that ended after their plan should have begun.
+    pub late_solves: u64,
+    /// The goals taken so far.
+    pub goals_accepted: u64,
+    /// The goals refused so far.
+    pub goals_refused: u64,
+    /// The cause of the latest refusal.
+    pub refusal: Option<GoalError>,
+}
+
+impl Report {
+    pub(super) fn refuse(&mut self, cause: GoalError) {
+        self.goals_refused += 1;
+        self.refusal = Some(cause);
+    }
+}

@@ -1,0 +1,132 @@
+//! How long a move should take.
+
+use nalgebra::DMatrix;
+
+use super::{Options, Point, unit};
+use crate::dynamics::RigidBody;
+use crate::model::Robot;
+
+/// The speed, in rad/s, of a joint whose URDF gives it no limit.
+const DEFAULT_SPEED: f64 = 3.0;
+
+/// How hard a move may be.
+#[derive(Clone, Copy)]
+pub(super) struct Pace {
+    /// The peak speed of a cubic, over the limit. Above 1, the real plan cruises at the limit.
+    speed: f64,
+    /// The peak acceleration, over [`Options::acceleration`].
+    acceleration: f64,
+    /// The share of a motor's spare effort that acceleration may take.
+    effort: f64,
+}
+
+impl Pace {
+    /// For a move whose time is free.
+    pub const CALM: Self = Self {
+        speed: 0.9,
+        acceleration: 1.0,
+        effort: 0.5,
+    };
+    const FIRM: Self = Self {
+        acceleration: 2.0,
+        ..Self::CALM
+    };
+    /// For a deadline or a moving goal.
+    pub const BRISK: Self = Self {
+        speed: 1.35,
+        acceleration: 4.0,
+        effort: 0.8,
+    };
+}
+
+pub(super) struct Timing {
+    body: RigidBody,
+    mass: DMatrix<f64>,
+    rest: Vec<f64>,
+    gravity: Vec<f64>,
+    /// Each joint's greatest speed and acceleration.
+    bounds: Vec<(f64, f64)>,
+}
+
+impl Timing {
+    pub fn new(robot: &Robot) -> Self {
+        Self {
+            body: RigidBody::new(robot),
+            mass: DMatrix::zeros(robot.nv(), robot.nv()),
+            rest: vec![0.0; robot.nv()],
+            gravity: vec![0.0; robot.nv()],
+            bounds: vec![(0.0, 0.0); robot.joints().len()],
+        }
+    }
+
+    /// Finds the bounds of a move from `start`, for [`Timing::to_reach`].
+    pub fn at(&mut self, robot: &Robot, options: &Options, start: &Point, pace: Pace) -> &Self {
+        self.find_bounds(
+            robot,
+            options.acceleration,
+            options.speed_scale,
+            start,
+            pace,
+        );
+        self
+    }
+
+    fn find_bounds(
+        &mut self,
+        robot: &Robot,
+        acceleration: f64,
+        scale: f64,
+        start: &Point,
+        pace: Pace,
+    ) {
+        self.body.mass_matrix(&start.q, &mut self.mass);
+        (self.body).inverse_dynamics(&start.q, &self.rest, &self.rest, &mut self.gravity);
+        let base = robot.nv() - self.bounds.len();
+        for (index, joint) in robot.joints().iter().enumerate() {
+            let (at, limit) = (base + index, joint.effort_limit);
+            let spare = (limit - self.gravity[at].abs()).max(0.1 * limit);
+            let wanted = pace.acceleration * acceleration * unit(joint) * scale * scale;
+            let speed = match joint.velocity_limit {
+                f64::INFINITY => DEFAULT_SPEED * unit(joint),
+                limit => limit,
+            };
+            let possible = pace.effort * spare / self.mass[(at, at)];
+            self.bounds[index] = (pace.speed * speed * scale, wanted.min(possible));
+        }
+    }
+
+    /// The shortest time from `least` up in which a cubic takes each joint to rest at `posture`.
+    pub fn to_reach(&self, start: &Point, posture: &[f64], least: f64) -> f64 {
+        let [q, v, _] = start.joints();
+        let fits = |time: f64| {
+            (self.bounds.iter().enumerate()).all(|(joint, &(speed, acceleration))| {
+                let (mean, v) = ((posture[joint] - q[joint]) / time, v[joint]);
+                let (first, last) = (6.0 * mean - 4.0 * v, 2.0 * v - 6.0 * mean);
+                // The speed peaks where the acceleration, which is linear, changes sign.
+                let peak = match first * last < 0.0 {
+                    true => v + 0.5 * first * first / (first - last),
+                    false => v,
+                };
+                first.abs().max(last.abs()) <= acceleration * time
+                    && peak.abs() <= speed.max(v.abs())
+            })
+        };
+        let (mut short, mut long) = (least, least);
+        while !fits(long) && long < 1e3 {
+            (short, long) = (long, 1.25 * long);
+        }
+        while long - short > 1e-3 * least {
+            let middle = 0.5 * (short + long);
+            *(if fits(middle) { &mut long } else { &mut short }) = middle;
+        }
+        long
+    }
+
+    /// The time in which every joint can lose its speed.
+    pub fn to_stop(&mut self, robot: &Robot, options: &Options, start: &Point) -> f64 {
+        // A stop is as firm at a low speed scale as at full speed.
+        self.find_bounds(robot, options.acceleration, 1.0, start, Pace::FIRM);
+        let speeds = start.joints()[1].iter().zip(&self.bounds);
+        speeds.fold(0.0, |time, (v, bound)| (v.abs() / bound.1).max(time))
+    }
+}

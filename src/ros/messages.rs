@@ -1,0 +1,51 @@
+//! Geometry and plans, to and from messages.
+
+use nalgebra::{Isometry3, Quaternion, UnitQuaternion, Vector3};
+use ros_env::geometry_msgs::msg::rmw as geometry;
+use ros_env::std_msgs::msg::rmw::Header;
+use ros_env::trajectory_msgs::msg::rmw::JointTrajectory;
+
+use super::clock::duration;
+use crate::mpc::{Interface, Plan};
+
+/// The pose as it was sent: its quaternion is not normalized.
+pub(super) fn isometry(pose: &geometry::Pose) -> Isometry3<f64> {
+    let (p, q) = (&pose.position, &pose.orientation);
+    let rotation = UnitQuaternion::new_unchecked(Quaternion::new(q.w, q.x, q.y, q.z));
+    Isometry3::from_parts(Vector3::new(p.x, p.y, p.z).into(), rotation)
+}
+
+pub(super) fn pose(isometry: &Isometry3<f64>) -> geometry::Pose {
+    let [x, y, z] = isometry.translation.vector.into();
+    let position = geometry::Point { x, y, z };
+    let [x, y, z, w] = isometry.rotation.coords.into();
+    let orientation = geometry::Quaternion { x, y, z, w };
+    geometry::Pose {
+        position,
+        orientation,
+    }
+}
+
+/// A frame's name as tf2 knows it, without the slash that ROS 1 put first.
+pub(super) fn frame_name(name: &impl ToString) -> String {
+    name.to_string().trim_start_matches('/').to_owned()
+}
+
+/// Fills in the plan's points. A position interface gets no efforts, which it would reject.
+pub(super) fn write_points(
+    message: &mut JointTrajectory,
+    header: Header,
+    plan: &Plan,
+    interface: Interface,
+) {
+    let points = plan.points();
+    message.header = header;
+    message.points = points.iter().map(|_| Default::default()).collect();
+    for (out, point) in message.points.iter_mut().zip(points) {
+        [out.positions, out.velocities, out.accelerations] = point.joints().map(Into::into);
+        if interface == Interface::Effort {
+            out.effort = point.effort[..].into();
+        }
+        out.time_from_start = duration(point.time - points[0].time);
+    }
+}

@@ -1,0 +1,310 @@
+//! The node's parameters: one table of their names, their meanings and where each is kept.
+
+use std::str::FromStr;
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use nalgebra::Vector3;
+use rclrs::{MandatoryParameter, Node, ParameterValue as Value, ReadOnlyParameter, log_warn};
+
+use super::overrides::Override;
+use super::{NodeError, lock};
+use crate::input::{find_name, parse_number};
+use crate::mpc::Options;
+use crate::solver::{SettingsError, choice};
+
+choice! {
+    /// The commands that are streamed beside the trajectory.
+    Commands "commands" {
+        /// None.
+        #[default]
+        None = "none",
+        /// Position, velocity, effort, kp and kd, for motors with a servo of their own.
+        Motor = "motor",
+        /// The whole torque, with the servo run here.
+        Torque = "torque",
+    }
+}
+
+/// The value of every parameter.
+#[derive(Clone, Debug, PartialEq)]
+pub(super) struct Config {
+    pub end_effector: String,
+    pub robot_description: String,
+    pub problem: String,
+    pub rate: f64,
+    pub commands: Commands,
+    pub command_rate: f64,
+    pub kd: Vec<f64>,
+    pub options: Options,
+}
+
+impl Default for Config {
+    fn default() -> Self {
+        Self {
+            end_effector: String::new(),
+            robot_description: String::new(),
+            problem: String::new(),
+            rate: 100.0,
+            commands: Commands::None,
+            command_rate: 500.0,
+            kd: Vec::new(),
+            options: Options::default(),
+        }
+    }
+}
+
+struct Entry {
+    name: &'static str,
+    /// Whether it can be changed while the node runs.
+    live: bool,
+    about: &'static str,
+    field: fn(&mut Config) -> &mut dyn Field,
+}
+
+macro_rules! table {
+    ($($name:literal $when:ident $($field:ident).+ $about:literal,)+) => {
+        &[$(Entry { name: $name, live: $when, about: $about, field: |config| &mut config.$($field).+ },)+]
+    };
+}
+
+const LIVE: bool = true;
+const FIXED: bool = false;
+const TABLE: &[Entry] = table![
+    "end_effector" FIXED end_effector "The frame that goes to the goal",
+    "robot_description" FIXED robot_description "URDF text; without it or `problem`, the topic is waited for",
+    "problem" FIXED problem "A problem file for the robot, contacts, costs, limits and horizon",
+    "rate" FIXED rate "Plans a second",
+    "dynamics" LIVE options.solver.dynamics "inverse or forward",
+    "factorization" LIVE options.solver.factorization "null-qr, null-lu or schur",
+    "penalty" LIVE options.solver.penalty "Above 0, the goal is an endpoint cost of this weight",
+    "max_iterations" LIVE options.solver.max_iterations "The most iterations in a cycle",
+    "time_budget" LIVE options.solver.time_budget "The most seconds of solving in a cycle; 0 for no bound",
+    "hard_limits" LIVE options.hard_limits "Whether every limit is hard, or only those that the problem names",
+    "weights.posture" LIVE options.weights.posture "A factor on the posture cost",
+    "weights.velocity" LIVE options.weights.velocity "A factor on the velocity cost",
+    "weights.acceleration" LIVE options.weights.acceleration "A factor on the acceleration cost",
+    "weights.effort" LIVE options.weights.effort "A factor on the effort cost",
+    "goal_kind" LIVE options.goal_kind "pose, position or pointing",
+    "pointing_axis" LIVE options.pointing_axis "The end effector's axis that a pointing goal aims",
+    "out_of_reach" LIVE options.out_of_reach "nearest or refuse",
+    "speed_scale" LIVE options.speed_scale "The share of the velocity limits that plans may use",
+    "acceleration" LIVE options.acceleration "The joint acceleration that arrival times are chosen for",
+    "tracking_horizon" LIVE options.tracking_horizon "The shortest plan, in seconds, while a stream is tracked",
+    "max_deviation" LIVE options.max_deviation "How far a joint may be from its plan before the plan yields",
+    "state_timeout" LIVE options.state_timeout "The age, in seconds, at which a measurement is stale",
+    "disturbance_rate" LIVE options.disturbance_rate "How fast, in 1/s, a steady error is cancelled",
+    "interface" FIXED options.interface "What the trajectory's reader takes: effort or position",
+    "commands" FIXED commands "What is streamed on ~/commands: none, motor or torque",
+    "command_rate" FIXED command_rate "Streamed commands a second",
+    "kp" FIXED options.kp "The servo's position gain for each joint",
+    "kd" FIXED kd "The servo's velocity gain for each joint",
+];
+
+/// Parameters that ROS itself gives to nodes.
+const OF_ROS: &[&str] = &[
+    "use_sim_time",
+    "qos_overrides.",
+    "start_type_description_service",
+];
+
+impl Config {
+    /// These values, with the parameters that were given to the node on top.
+    pub fn with(mut self, given: &[&Override]) -> Result<Self, NodeError> {
+        for entry in TABLE {
+            if let Some(found) = given.iter().rfind(|found| found.name == entry.name) {
+                let value = found
+                    .value
+                    .as_ref()
+                    .ok_or("has no value of a type that ROS has".into());
+                let set = value.and_then(|value| (entry.field)(&mut self).set(value));
+                set.map_err(|cause| NodeError::parameter(entry.name, cause))?;
+            }
+        }
+        self.validate()?;
+        Ok(self)
+    }
+
+    fn validate(&self) -> Result<(), SettingsError> {
+        let require = |holds: bool, name, cause: &str| {
+            let cause = cause.to_owned();
+            holds.then_some(()).ok_or(SettingsError { name, cause })
+        };
+        let cause = "is required: the name of the frame that goes to the goal";
+        require(!self.end_effector.is_empty(), "end_effector", cause)?;
+        let both = !self.problem.is_empty() && !self.robot_description.is_empty();
+        require(
+            !both,
+            "problem",
+            "names its own robot, so leave out `robot_description`",
+        )?;
+        for (name, rate) in [("rate", self.rate), ("command_rate", self.command_rate)] {
+            require(
+                (1.0..=2000.0).contains(&rate),
+                name,
+                "must be from 1 to 2000",
+            )?;
+        }
+        let (kp, kd) = (&self.options.kp, &self.kd);
+        require(
+            kd.iter().all(|kd| (0.0..=1e9).contains(kd)),
+            "kd",
+            "must be from 0 to 1e9",
+        )?;
+        if self.commands != Commands::None {
+            require(
+                !kp.is_empty(),
+                "kp",
+                "is required when commands are streamed",
+            )?;
+            require(kd.len() == kp.len(), "kd", "needs as many numbers as `kp`")?;
+        }
+        self.options.validate()
+    }
+}
+
+/// Refuses an unknown parameter that is meant for this node, and warns of one that may not be.
+pub(super) fn check_names(node: &Node, given: &[&Override]) -> Result<(), NodeError> {
+    for found in given {
+        let known = find_name(
+            "parameter",
+            &found.name,
+            TABLE.iter().map(|entry| entry.name),
+        );
+        match known {
+            Err(_) if OF_ROS.iter().any(|name| found.name.starts_with(name)) => {}
+            Err(unknown) if found.is_shared() => log_warn!(node.logger(), "ignored: {unknown}"),
+            Err(unknown) => return Err(NodeError::parameter(&found.name, unknown)),
+            Ok(_) => {}
+        }
+    }
+    Ok(())
+}
+
+/// The declared parameters, which last as long as this does.
+pub(super) struct Parameters {
+    config: Arc<Mutex<Config>>,
+    _live: Vec<MandatoryParameter<Value>>,
+    _fixed: Vec<ReadOnlyParameter<Value>>,
+}
+
+impl Parameters {
+    /// Each is declared with a dynamic type, so that an integer serves for a double.
+    pub fn declare(node: &Node, mut initial: Config) -> Result<Self, NodeError> {
+        let config = Arc::new(Mutex::new(initial.clone()));
+        let (mut live, mut fixed) = (Vec::new(), Vec::new());
+        for entry in TABLE {
+            let refused = |error| NodeError::parameter(entry.name, error);
+            let builder = (node.declare_parameter(entry.name).ignore_override())
+                .default((entry.field)(&mut initial).get())
+                .description(entry.about);
+            if !entry.live {
+                fixed.push(builder.read_only().map_err(refused)?);
+                continue;
+            }
+            let (read, written) = (config.clone(), config.clone());
+            let builder = builder.validate(move |value| {
+                let mut trial = lock(&read).clone();
+                (entry.field)(&mut trial).set(value)?;
+                trial.validate().map_err(|error| error.to_string())
+            });
+            let parameter = builder.mandatory().map_err(refused)?;
+            parameter.on_change(move |value| {
+                let set = (entry.field)(&mut lock(&written)).set(value);
+                debug_assert!(set.is_ok(), "the value was validated");
+            });
+            live.push(parameter);
+        }
+        Ok(Self {
+            config,
+            _live: live,
+            _fixed: fixed,
+        })
+    }
+
+    /// The options, if they are no longer `known`.
+    pub fn changed_from(&self, known: &Options) -> Option<Options> {
+        let options = &lock(&self.config).options;
+        (options != known).then(|| options.clone())
+    }
+}
+
+/// A value that a parameter holds.
+trait Field {
+    fn get(&self) -> Value;
+    fn set(&mut self, value: &Value) -> Result<(), String>;
+}
+
+fn number(value: &Value) -> Result<f64, String> {
+    match value {
+        Value::Double(number) => Ok(*number),
+        Value::Integer(number) => Ok(*number as f64),
+        // YAML 1.1, which launch files follow, takes 1e4 for text.
+        Value::String(text) => parse_number(text),
+        _ => Err("must be a number".into()),
+    }
+}
+
+fn numbers(value: &Value) -> Result<Vec<f64>, String> {
+    match value {
+        Value::DoubleArray(all) => Ok(all.to_vec()),
+        Value::IntegerArray(all) => Ok(all.iter().map(|&number| number as f64).collect()),
+        _ => Err("must be a list of numbers".into()),
+    }
+}
+
+fn text(value: &Value) -> Result<&str, String> {
+    match value {
+        Value::String(text) => Ok(text),
+        _ => Err("must be text".into()),
+    }
+}
+
+fn word<T: FromStr<Err = SettingsError>>(value: &Value) -> Result<T, String> {
+    text(value)?.parse().map_err(|e: SettingsError| e.cause)
+}
+
+/// Each type, with how it is shown and how it is read.
+macro_rules! fields {
+    ($($($kind:ty),+: $get:expr, $set:expr;)+) => {$($(
+        impl Field for $kind {
+            fn get(&self) -> Value {
+                let get: fn(&Self) -> Value = $get;
+                get(self)
+            }
+
+            fn set(&mut self, value: &Value) -> Result<(), String> {
+                let set: fn(&Value) -> Result<Self, String> = $set;
+                set(value).map(|value| *self = value)
+            }
+        }
+    )+)+};
+}
+
+fields! {
+    f64: |x| Value::Double(*x), number;
+    String: |x| Value::String(x[..].into()), |value| text(value).map(str::to_owned);
+    Vec<f64>: |x| Value::DoubleArray(x[..].into()), numbers;
+    bool: |x| Value::Bool(*x), |value| match value {
+        Value::Bool(value) => Ok(*value),
+        _ => Err("must be true or false".into()),
+    };
+    usize: |x| Value::Integer(*x as i64), |value| match number(value)? {
+        count if count >= 0.0 && count.fract() == 0.0 => Ok(count as usize),
+        _ => Err("must be a whole number, and not negative".into()),
+    };
+    Vector3<f64>: |x| Value::DoubleArray(x.as_slice().into()), |value| match numbers(value)?[..] {
+        [x, y, z] => Ok(Vector3::new(x, y, z)),
+        _ => Err("must be three numbers".into()),
+    };
+    Option<f64>: |x| Value::Double(x.unwrap_or(0.0)), |value| {
+        number(value).map(|number| (number != 0.0).then_some(number))
+    };
+    Option<Duration>: |x| Value::Double(x.unwrap_or_default().as_secs_f64()), |value| {
+        let time = Duration::try_from_secs_f64(number(value)?);
+        let time = time.map_err(|_| "must be a finite number of seconds, and not negative")?;
+        Ok((!time.is_zero()).then_some(time))
+    };
+    Commands, crate::solver::Dynamics, crate::solver::Factorization, crate::mpc::GoalKind,
+    crate::mpc::Interface, crate::mpc::OutOfReach: |x| Value::String(x.word().into()), word;
+}

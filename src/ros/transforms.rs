@@ -1,0 +1,118 @@
+//! The latest transform of each frame on `/tf` and `/tf_static`.
+//!
+//! Their messages are read by introspection, so the node also builds and runs without `tf2_msgs`.
+
+use std::collections::HashMap;
+
+use nalgebra::{Isometry3, Quaternion, UnitQuaternion, Vector3};
+use rclrs::{DynamicMessage, DynamicMessageView, SequenceValue, SimpleValue, Value};
+
+use super::messages::frame_name;
+
+/// A transform that has not been sent for this many seconds is out of date.
+const LIFETIME: f64 = 2.0;
+/// Beyond this many frames, those out of date are forgotten, and then new ones are ignored.
+const MAX_FRAMES: usize = 10_000;
+
+struct Link {
+    parent: String,
+    pose: Isometry3<f64>,
+    /// When it came, unless it is static.
+    received: Option<f64>,
+}
+
+impl Link {
+    fn is_current(&self, now: f64) -> bool {
+        (self.received).is_none_or(|received| (now - received).abs() <= LIFETIME)
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Transforms {
+    links: HashMap<String, Link>,
+}
+
+impl Transforms {
+    /// Takes a `tf2_msgs/TFMessage`, which came at `received` or is static.
+    pub fn update(&mut self, message: &DynamicMessage, received: Option<f64>) {
+        let Some(Value::Sequence(SequenceValue::MessageSequence(all))) = message.get("transforms")
+        else {
+            return;
+        };
+        if let Some(now) = received.filter(|_| self.links.len() == MAX_FRAMES) {
+            self.links.retain(|_, link| link.is_current(now));
+        }
+        for (child, link) in all.iter().filter_map(|one| read(one, received)) {
+            if self.links.len() < MAX_FRAMES || self.links.contains_key(&child) {
+                self.links.insert(child, link);
+            }
+        }
+    }
+
+    /// The pose of `frame` in `base`, if current transforms join them.
+    pub fn between(&self, base: &str, frame: &str, now: f64) -> Option<Isometry3<f64>> {
+        let above: HashMap<_, _> = self.ancestors(base, now).collect();
+        let mut shared = self.ancestors(frame, now);
+        shared.find_map(|(name, pose)| Some(above.get(name)?.inverse() * pose))
+    }
+
+    /// A frame and each above it, with the frame's pose in that one. A loop of frames ends too.
+    fn ancestors<'a>(
+        &'a self,
+        frame: &'a str,
+        now: f64,
+    ) -> impl Iterator<Item = (&'a str, Isometry3<f64>)> {
+        let up = move |(name, pose): &(&str, Isometry3<f64>)| {
+            let link = self.links.get(*name).filter(|link| link.is_current(now))?;
+            Some((link.parent.as_str(), link.pose * pose))
+        };
+        std::iter::successors(Some((frame, Isometry3::identity())), up).take(self.links.len() + 1)
+    }
+}
+
+/// Reads a `geometry_msgs/TransformStamped`, if its numbers can be used.
+fn read(stamped: &DynamicMessageView, received: Option<f64>) -> Option<(String, Link)> {
+    let transform = part(stamped, "transform")?;
+    let (shift, turn) = (
+        part(&transform, "translation")?,
+        part(&transform, "rotation")?,
+    );
+    let vector = |of| {
+        Some(Vector3::new(
+            number(of, "x")?,
+            number(of, "y")?,
+            number(of, "z")?,
+        ))
+    };
+    let rotation = Quaternion::from_parts(number(&turn, "w")?, vector(&turn)?);
+    let link = Link {
+        parent: name(&part(stamped, "header")?, "frame_id")?,
+        pose: Isometry3::from_parts(
+            vector(&shift)?.into(),
+            UnitQuaternion::try_new(rotation, 1e-6)?,
+        ),
+        received,
+    };
+    Some((name(stamped, "child_frame_id")?, link))
+}
+
+fn part<'a>(message: &DynamicMessageView<'a>, field: &str) -> Option<DynamicMessageView<'a>> {
+    match message.get(field)? {
+        Value::Simple(SimpleValue::Message(part)) => Some(part),
+        _ => None,
+    }
+}
+
+fn number(message: &DynamicMessageView, field: &str) -> Option<f64> {
+    match message.get(field)? {
+        Value::Simple(SimpleValue::Double(number)) if number.is_finite() => Some(*number),
+        _ => None,
+    }
+}
+
+fn name(message: &DynamicMessageView, field: &str) -> Option<String> {
+    match message.get(field)? {
+        Value::Simple(SimpleValue::String(name)) => Some(frame_name(name)),
+        _ => None,
+    }
+}
