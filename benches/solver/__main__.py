@@ -3,13 +3,14 @@
 import argparse
 import subprocess
 
-from . import film, hessians, limits, paper, speed
+from . import film, hessians, limits, paper, robots, speed
 from .command import ROOT
 from .pages import publish
 
 SUITES = {
     "paper": ("results.md", paper.SECTIONS | hessians.SECTIONS),
     "limits": ("results.md", limits.SECTIONS),
+    "robots": ("results.md", robots.SECTIONS),
     "speed": ("speed.md", speed.SECTIONS),
     "film": ("", film.SECTIONS),
 }

@@ -33,14 +33,20 @@ class Node:
             centre = pin.centerOfMass(robot.model, robot.model.createData(), self.q)
             return np.array(centre - term["position"])
         rows: dict[str, Callable[[], Vector]] = {
-            "posture": lambda: (self.q - robot.overridden(robot.q0, term.get("joints", {})))[robot.tail],
+            "posture": lambda: (self.q - robot.overridden(robot.q0, term.get("joints", {})))[
+                robot.tail
+            ],
             "velocity": lambda: self.v,
             "acceleration": lambda: self.a,
             "effort": lambda: self.effort,
             "joint_limits": lambda: beyond(self.q[robot.tail], *robot.range),
-            "velocity_limits": lambda: beyond(self.v[robot.tail], -robot.top_speed, robot.top_speed),
+            "velocity_limits": lambda: beyond(
+                self.v[robot.tail], -robot.top_speed, robot.top_speed
+            ),
             "effort_limits": lambda: beyond(self.effort, *robot.effort_range),
-            "contact_force": lambda: np.hstack([[], *(self.forces[name] for name in self.contacts)]),
+            "contact_force": lambda: np.hstack(
+                [[], *(self.forces[name] for name in self.contacts)]
+            ),
             "contact_cone": lambda: np.hstack([[], *map(self._cone_rows, self.contacts)]),
         }
         return rows[kind]()
@@ -127,3 +133,9 @@ def solved(result: Document, found: dict[str, float]) -> bool:
     """Whether the solver says that it converged, and the audit agrees."""
     within = all(found[kind] <= tolerance for kind, tolerance in TOLERANCES.items())
     return bool(result["status"] == "converged" and within)
+
+
+def verdict(robot: Reference, result: Document) -> str:
+    """The result's status, unless the audit contradicts it."""
+    wrong = result["status"] == "converged" and not solved(result, audit(robot, result))
+    return "converged, but wrong" if wrong else str(result["status"])

@@ -20,7 +20,10 @@ def browser_page() -> Iterator[Page]:
     program = shutil.which("chromium") or shutil.which("google-chrome")
     if program is None:
         raise FileNotFoundError("this needs chromium or google-chrome on PATH")
-    with sync_playwright() as playwright, playwright.chromium.launch(executable_path=program) as browser:
+    with (
+        sync_playwright() as playwright,
+        playwright.chromium.launch(executable_path=program) as browser,
+    ):
         yield browser.new_page(reduced_motion="reduce", viewport={"width": 592, "height": 620})
 
 

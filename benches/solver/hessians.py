@@ -19,9 +19,12 @@ def distances(job: tuple[str, str, str]) -> list[float]:
     problem = shipped(name)
     flags: Document = {"dynamics": dynamics, "hessian": hessian, "tolerance": 1e-9}
     last = solve(problem, **flags, max_iterations=120)
-    solution = solve(problem, last, dynamics=dynamics, hessian="exact", tolerance=1e-11, max_iterations=30)
+    solution = solve(
+        problem, last, dynamics=dynamics, hessian="exact", tolerance=1e-11, max_iterations=30
+    )
     found: list[float] = []
-    for count in range(last["iterations"], -1, -1):
+    # The linearization that finds convergence takes no step.
+    for count in range(last["iterations"] - (last["status"] == "converged"), -1, -1):
         iterate = solve(problem, **flags, max_iterations=count)
         found.insert(0, max(np.abs(np.subtract(iterate[key], solution[key])).max() for key in "qv"))
         if found[0] > NEAR:
@@ -33,7 +36,7 @@ def closing_steps(found: list[float]) -> str:
     """The iterations from the first iterate within NEAR to the first within THERE."""
     inside = [distance for distance in found if distance <= NEAR]
     arrivals = (str(count) for count, distance in enumerate(inside) if distance <= THERE)
-    return next(arrivals, f"over {len(inside) - 1}" if inside else "never near")
+    return next(arrivals, f"stops at {found[-1]:.0e}" + f" after {len(inside) - 1}" * bool(inside))
 
 
 def convergence() -> str:
@@ -42,12 +45,18 @@ def convergence() -> str:
     figure, axes = panels(1, len(PROBLEMS))
     for (name, dynamics, hessian), found in curves.items():
         panel = axes[PROBLEMS.index(name)]
-        style: Document = {"color": COLOURS[dynamics], "label": f"{hessian}, {dynamics}", "marker": "."}
+        style: Document = {
+            "color": COLOURS[dynamics],
+            "label": f"{hessian}, {dynamics}",
+            "marker": ".",
+        }
         panel.semilogy(np.maximum(found[:SHOWN], 1e-13), linestyle=HESSIANS[hessian], **style)
         panel.set(title=name, xlabel="iteration", ylim=(1e-13, 10))
     axes[0].set(ylabel="distance to the solution")
     columns = list(product(HESSIANS, DYNAMICS))
-    rows = [[f"`{name}`", *(closing_steps(curves[name, d, h]) for h, d in columns)] for name in PROBLEMS]
+    rows = [
+        [f"`{name}`", *(closing_steps(curves[name, d, h]) for h, d in columns)] for name in PROBLEMS
+    ]
     plot = picture(figure, "convergence", "Distance to the solution by iteration")
     return f"{plot}\n\n{table(['problem', *(f'{h}, {d}' for h, d in columns)], rows)}"
 

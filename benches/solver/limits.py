@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pinocchio as pin
 
-from .audit import audit, solved
+from .audit import verdict
 from .command import Document, in_parallel, shipped, solve
 from .pages import table
 from .reference import Reference
@@ -38,9 +38,7 @@ def random_reach(arm: Reference, frame: str, seed: int) -> Document:
 def attempt(arm: Reference, frame: str, seed: int) -> tuple[str, int, float]:
     problem = random_reach(arm, frame, seed)
     result = solve(problem)
-    status = result["status"]
-    if status == "converged" and not solved(result, audit(arm.restated(problem), result)):
-        status = "converged, but wrong"
+    status = verdict(arm.restated(problem), result)
     return status, result["iterations"], 1e3 * result["solve_seconds"]
 
 
@@ -54,9 +52,17 @@ def goals() -> str:
         counts = Counter(statuses)
         reached = counts.pop("converged", 0)
         others = ", ".join(f"{count} {status}" for status, count in counts.items())
-        spreads = ("{:.0f} / {:.0f}".format(*np.percentile(x, (50, 99))) for x in (iterations, times))
+        spreads = (
+            "{:.0f} / {:.0f}".format(*np.percentile(x, (50, 99))) for x in (iterations, times)
+        )
         rows.append([name, reached, others or "-", *spreads])
-    header = ["arm", f"solved of {GOALS}", "the others", "iterations: median / 99%", "ms: median / 99%"]
+    header = [
+        "arm",
+        f"solved of {GOALS}",
+        "the others",
+        "iterations: median / 99%",
+        "ms: median / 99%",
+    ]
     return table(header, rows)
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from .command import ROOT
 
@@ -23,6 +24,11 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
 
 
+def digits(value: float) -> str:
+    """Three significant digits, with no exponent."""
+    return f"{float(f'{value:.3g}'):g}"
+
+
 def status_mark(status: str) -> str:
     """What follows the figures of a solve that did not converge."""
     return "" if status == "converged" else f" ({status})"
@@ -32,6 +38,7 @@ def panels(rows: int, columns: int) -> tuple[Figure, list[Axes]]:
     figure = Figure(figsize=(2.5 * columns, 2.1 * rows + 0.3), layout="constrained")
     axes = list(figure.subplots(rows, columns, squeeze=False).flat)
     for panel in axes:
+        panel.xaxis.set_major_locator(MaxNLocator(5, integer=True))
         panel.grid(color="#e4e8ed")
         panel.spines[["top", "right"]].set_visible(False)
     return figure, axes

@@ -8,8 +8,17 @@ import numpy as np
 import pinocchio as pin
 
 from .audit import audit, solved
-from .command import DYNAMICS, Document, in_parallel, iteration_seconds, progress, shipped, solve, timed
-from .pages import COLOURS, panels, picture, status_mark, table
+from .command import (
+    DYNAMICS,
+    Document,
+    in_parallel,
+    iteration_seconds,
+    progress,
+    shipped,
+    solve,
+    timed,
+)
+from .pages import COLOURS, digits, panels, picture, status_mark, table
 from .reference import Reference
 
 PROBLEMS = ("aman", "qpose", "bpose", "dpend", "bflip", "fflip", "hstand", "mbar")
@@ -17,7 +26,7 @@ TRIALS = 10
 FLOOR = 1e-16
 
 # Table I of the paper: mean iterations, feasibility, and solves of ten.
-TABLE_ONE = {
+TABLE_ONE: dict[str, dict[str, tuple[float, float, int]]] = {
     "qpose": {"forward": (14.5, 2e-14, 10), "inverse": (15, 2e-15, 10)},
     "bpose": {"forward": (23.9, 6e-12, 10), "inverse": (24.3, 2e-15, 10)},
     "dpend": {"forward": (7, 4e16, 0), "inverse": (46, 1e-14, 10)},
@@ -37,13 +46,15 @@ def histories() -> str:
         best = min(result["cost"] for result in results.values())
         row = [f"`{name}`"]
         for dynamics, result in results.items():
-            history = [*result["history"], result]
+            history = result["history"]
             style: Document = {"color": COLOURS[dynamics], "label": f"{dynamics} dynamics"}
             costs.semilogy([step["cost"] / best or np.nan for step in history], **style)
             errors.semilogy([max(step["endpoint_error"], FLOOR) for step in history], **style)
             row.append(f"{result['iterations']}{status_mark(result['status'])}")
             row += [f"{1e3 * result['solve_seconds']:.1f}", f"{result['cost']:.4g}"]
+        costs.set_ylim(min(0.5, costs.get_ylim()[0]), max(10, costs.get_ylim()[1]))
         costs.set(title=name, ylabel="cost / least final cost" if index % 4 == 0 else "")
+        costs.yaxis.set_minor_formatter("")
         errors.set(xlabel="iteration", ylabel="endpoint error" if index % 4 == 0 else "")
         rows.append(row)
     header = ["problem", *(x for d in DYNAMICS for x in (f"{d}: iterations", "ms", "cost"))]
@@ -58,15 +69,22 @@ def factorizations() -> str:
         row = [f"`{name}`"]
         for dynamics in ("forward", "inverse"):
             warm = solve(problem, dynamics=dynamics, max_iterations=5)
-            run = partial(solve, problem, warm, dynamics=dynamics, hessian="gauss-newton", max_iterations=3)
+            run = partial(
+                solve, problem, warm, dynamics=dynamics, hessian="gauss-newton", max_iterations=3
+            )
             results = timed(TRIALS + 1, *(partial(run, factorization=kind) for kind in kinds))
             schur, *others = map(iteration_seconds, results)
             if results[0]["status"] == "dependent_rows":
-                row += ["dependent rows", *(f"{1e3 * time:.3g} ms" for time in others)]
+                row += ["dependent rows", *(f"{digits(1e3 * time)} ms" for time in others)]
             else:
-                row += [f"{1e3 * schur:.3g} ms", *(f"{time / schur - 1:+.0%}" for time in others)]
+                row += [
+                    f"{digits(1e3 * schur)} ms",
+                    *(f"{time / schur - 1:+.0%}" for time in others),
+                ]
         rows.append(row)
-    columns = (x for d in ("forward", "inverse") for x in (f"{d}: `schur`", "`null-lu`", "`null-qr`"))
+    columns = (
+        x for d in ("forward", "inverse") for x in (f"{d}: `schur`", "`null-lu`", "`null-qr`")
+    )
     return table(["problem", *columns], rows)
 
 
@@ -85,7 +103,10 @@ def random_guess(robot: Reference, seed: int) -> Document:
         "a": [noise(nv) if step else None for step in timed_steps],
         "effort": [noise(robot.selection.shape[1]) if step else None for step in timed_steps],
         "forces": [
-            {name: noise(3 if c["type"] == "point" else 6) for name, c in robot.active(phase).items()}
+            {
+                name: noise(3 if c["type"] == "point" else 6)
+                for name, c in robot.active(phase).items()
+            }
             for phase in robot.nodes
         ],
     }
@@ -105,10 +126,34 @@ def cold_starts() -> str:
     rows = []
     for name, dynamics in product(TABLE_ONE, DYNAMICS):
         wins = [won for seed in range(TRIALS) if (won := outcomes[name, dynamics, seed])]
-        ours = [f"{mean(w[0] for w in wins):.1f}", f"{mean(w[1] for w in wins):.0e}"] if wins else ["-"] * 2
+        ours = (
+            [f"{mean(w[0] for w in wins):.1f}", f"{mean(w[1] for w in wins):.0e}"]
+            if wins
+            else ["-"] * 2
+        )
         iterations, feasibility, solves = TABLE_ONE[name][dynamics]
-        rows.append([f"`{name}`", dynamics, len(wins), solves, ours[0], iterations, ours[1], f"{feasibility:.0e}"])
-    header = ["problem", "dynamics", "solved of 10", "paper", "iterations", "paper", "endpoint error", "paper"]
+        rows.append(
+            [
+                f"`{name}`",
+                dynamics,
+                len(wins),
+                solves,
+                ours[0],
+                iterations,
+                ours[1],
+                f"{feasibility:.0e}",
+            ]
+        )
+    header = [
+        "problem",
+        "dynamics",
+        "solved of 10",
+        "paper",
+        "iterations",
+        "paper",
+        "endpoint error",
+        "paper",
+    ]
     return table(header, rows)
 
 
@@ -120,8 +165,9 @@ def penalties() -> str:
         robot = Reference(shipped(name))
         runs = [partial(solve, robot.problem, penalty=weight) for weight in weights]
         results = timed(3, partial(solve, robot.problem), *runs)
-        figures = [
-            (max(audit(robot, r)["endpoint"], FLOOR), r["iterations"], 1e3 * r["solve_seconds"]) for r in results
+        figures: list[tuple[float, ...]] = [
+            (max(audit(robot, r)["endpoint"], FLOOR), r["iterations"], 1e3 * r["solve_seconds"])
+            for r in results
         ]
         for row, label in enumerate(("endpoint error", "iterations", "time, ms")):
             panel, (exact, *paid) = axes[row * len(names) + column], (f[row] for f in figures)
@@ -131,12 +177,14 @@ def penalties() -> str:
             panel.set(ylabel="" if column else label, title="" if row else name)
         panel.set(xlabel="penalty weight")
         cells = [
-            f"{error:.0e}, {count}, {ms:.3g} ms{status_mark(result['status'])}"
+            f"{error:.0e}, {count}, {digits(ms)} ms{status_mark(result['status'])}"
             for (error, count, ms), result in zip(figures, results, strict=True)
         ]
         rows.append([f"`{name}`", cells[0], *cells[1::2]])
     header = ["problem", "constraint", *(f"penalty 1e{power}" for power in range(2, 9, 2))]
-    plot = picture(figure, "penalties", "Endpoint error, iterations and time against the penalty weight")
+    plot = picture(
+        figure, "penalties", "Endpoint error, iterations and time against the penalty weight"
+    )
     return f"{plot}\n\n{table(header, rows)}"
 
 

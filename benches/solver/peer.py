@@ -99,7 +99,9 @@ class Peer:
             parts += [0.0, True]  # No damping of the contact rows; forces have derivatives.
         kind = ("Contact" if active else "Free") + ("Fwd" if self.forward else "Inv")
         model = getattr(crocoddyl, f"DifferentialActionModel{kind}Dynamics")
-        return crocoddyl.IntegratedActionModelEuler(model(self.state, self.motors, *parts), phase["dt"])
+        return crocoddyl.IntegratedActionModelEuler(
+            model(self.state, self.motors, *parts), phase["dt"]
+        )
 
     def _impact(self, phase: Document) -> Any:
         stopped = crocoddyl.ImpulseModelMultiple(self.state)
@@ -133,7 +135,9 @@ class Peer:
                 for part in self._parts(term, nu):
                     add(*part, term["weight"])
         if weights.any():
-            residual = crocoddyl.ResidualModelState(self.state, np.hstack([target, 0 * robot.v0]), nu)
+            residual = crocoddyl.ResidualModelState(
+                self.state, np.hstack([target, 0 * robot.v0]), nu
+            )
             add(residual, crocoddyl.ActivationModelWeightedQuad(weights.ravel()), 1.0)
         return total
 
@@ -147,7 +151,10 @@ class Peer:
             if kind != "position":
                 yield crocoddyl.ResidualModelFrameRotation(*where, orientation(term), nu), None
         elif kind == "frame_velocity":
-            yield crocoddyl.ResidualModelFrameVelocity(*where, pin.Motion.Zero(), pin.LOCAL, nu), None
+            yield (
+                crocoddyl.ResidualModelFrameVelocity(*where, pin.Motion.Zero(), pin.LOCAL, nu),
+                None,
+            )
         elif kind == "com":
             yield crocoddyl.ResidualModelCoMPosition(state, point, nu), None
         elif kind == "acceleration":
@@ -159,7 +166,9 @@ class Peer:
             yield crocoddyl.ResidualModelJointEffort(state, self.motors, idle, nu, False), None
         elif kind == "joint_limits":
             ends = zip(self.robot.range, (-FAR, FAR), strict=True)
-            bounds = [np.pad(end, (self.robot.base, state.nv), constant_values=far) for end, far in ends]
+            bounds = [
+                np.pad(end, (self.robot.base, state.nv), constant_values=far) for end, far in ends
+            ]
             yield crocoddyl.ResidualModelState(state, state.zero(), nu), barrier(*bounds)
         else:
             raise ValueError(f"the race has no `{kind}` term")

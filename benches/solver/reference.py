@@ -13,7 +13,13 @@ from .command import Document
 
 Vector = NDArray[np.float64]
 
-TOLERANCES = {"endpoint": 1e-8, "integrator": 1e-8, "dynamics": 1e-6, "contacts": 1e-6, "limits": 1e-6}
+TOLERANCES = {
+    "endpoint": 1e-8,
+    "integrator": 1e-8,
+    "dynamics": 1e-6,
+    "contacts": 1e-6,
+    "limits": 1e-6,
+}
 
 
 def locate(address: str) -> Path:
@@ -28,7 +34,7 @@ def orientation(entry: Document) -> Vector:
 
 
 def unit(vector: list[float]) -> Vector:
-    return np.array(vector, float) / float(np.linalg.norm(vector))
+    return np.array(np.divide(vector, np.linalg.norm(vector)))
 
 
 def beyond(values: Vector, lower: Vector, upper: Vector) -> Vector:
@@ -63,7 +69,9 @@ class Reference:
         shift = np.zeros(whole.nv)
         shift[[whole.idx_vs[joint] for joint in locked]] = list(locked.values())
         welded_at = pin.integrate(whole, pin.neutral(whole), shift)
-        self.model = model = pin.buildReducedModel(whole, sorted(locked), welded_at)
+        self.model = model = (
+            pin.buildReducedModel(whole, sorted(locked), welded_at) if locked else whole
+        )
         for name, entry in robot.get("frames", {}).items():
             frame = pin.Frame(model.frames[self.frame(entry["parent"])])
             offset = pin.SE3(orientation(entry), np.array(entry.get("position", (0, 0, 0)), float))
@@ -103,7 +111,7 @@ class Reference:
             axis = unit(rotor.get("axis", [0, 0, 1]))
             moment = np.cross(rotor["position"], axis) + rotor["torque_ratio"] * axis
             columns.append(np.concatenate([axis, moment, np.zeros(len(self.joints))]))
-            ranges.append((0, rotor.get("max_thrust", np.inf)))
+            ranges.append((0.0, rotor.get("max_thrust", np.inf)))
         for row, name in enumerate(self.joints, self.base):
             if name not in robot.get("passive", []):
                 columns.append(np.eye(self.model.nv)[row])
@@ -142,7 +150,7 @@ class Reference:
         return path
 
     def active(self, phase: Document) -> dict[str, Document]:
-        names = phase.get("impact", phase["contacts"])
+        names = phase["impact" if "impact" in phase else "contacts"]
         return {name: self.problem["contacts"][name] for name in names}
 
     def costs(self, phase: Document) -> list[Document]:

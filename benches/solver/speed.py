@@ -7,8 +7,18 @@ from itertools import product
 import numpy as np
 
 from .audit import Node
-from .command import DYNAMICS, ROOT, Document, iteration_seconds, peak_megabytes, progress, shipped, solve, timed
-from .pages import status_mark, table
+from .command import (
+    DYNAMICS,
+    ROOT,
+    Document,
+    iteration_seconds,
+    peak_megabytes,
+    progress,
+    shipped,
+    solve,
+    timed,
+)
+from .pages import digits, status_mark, table
 from .peer import Peer
 from .reference import Reference
 
@@ -38,18 +48,45 @@ def race() -> str:
         if dynamics == "inverse" and "rotors" in robot.problem["robot"]:
             continue  # Crocoddyl would let the rotors push sideways, which is another problem.
         run = partial(solve, robot.problem, dynamics=dynamics)
-        ours, portable, peer = timed(3, run, partial(run, vector_path="portable"), Peer(robot, dynamics).solve)
-        fast, plain, slow = (1e6 * iteration_seconds(r) / len(robot.nodes) for r in (ours, portable, peer))
+        ours, portable, peer = timed(
+            3, run, partial(run, vector_path="portable"), Peer(robot, dynamics).solve
+        )
+        fast, plain, slow = (
+            1e6 * iteration_seconds(r) / len(robot.nodes) for r in (ours, portable, peer)
+        )
         label = [f"`{name}`", dynamics]
-        steps.append([*label, f"{slow:.1f}", f"{fast:.1f}", f"**{slow / fast:.1f}×**", f"{plain:.1f}", f"{slow / plain:.1f}×"])
+        steps.append(
+            [
+                *label,
+                f"{slow:.1f}",
+                f"{fast:.1f}",
+                f"**{slow / fast:.1f}×**",
+                f"{plain:.1f}",
+                f"{slow / plain:.1f}×",
+            ]
+        )
         for result in (peer, ours):
-            label.append(f"{1e3 * result['solve_seconds']:.1f}, {result['iterations']}{status_mark(result['status'])}")
+            count = f"{result['iterations']}{status_mark(result['status'])}"
+            label.append(f"{1e3 * result['solve_seconds']:.1f}, {count}")
             label.append(f"{endpoint_error(robot, result):.0e}")
         finished = peer["status"] == ours["status"] == "converged"
-        wholes.append([*label, f"**{peer['solve_seconds'] / ours['solve_seconds']:.1f}×**" if finished else "-"])
+        wholes.append(
+            [
+                *label,
+                f"**{peer['solve_seconds'] / ours['solve_seconds']:.1f}×**" if finished else "-",
+            ]
+        )
     each = ["problem", "dynamics", "Crocoddyl", "ours", "ratio", "ours, portable", "ratio"]
-    whole = [*each[:2], "Crocoddyl: ms, iterations", "endpoint error", "ours: ms, iterations", "endpoint error", "ratio"]
-    return f"Microseconds a node and iteration:\n\n{table(each, steps)}\n\nThe whole solve:\n\n{table(whole, wholes)}"
+    whole = [
+        *each[:2],
+        "Crocoddyl: ms, iterations",
+        "endpoint error",
+        "ours: ms, iterations",
+        "endpoint error",
+        "ratio",
+    ]
+    first = f"Microseconds a node and iteration:\n\n{table(each, steps)}"
+    return f"{first}\n\nThe whole solve:\n\n{table(whole, wholes)}"
 
 
 def phases() -> str:
@@ -63,7 +100,15 @@ def phases() -> str:
         rate = timing["riccati_flops"] / timing["riccati"] / 1e9
         cells = (f"{share:.0%}" for share in (*shares, 1 - sum(shares)))
         rows.append([f"`{name}`", dynamics, *cells, f"{rate:.1f} ({rate / peak:.0%})"])
-    header = ["problem", "dynamics", "derivatives", "Hessians", "nullspaces", "Riccati", "endpoint pass"]
+    header = [
+        "problem",
+        "dynamics",
+        "derivatives",
+        "Hessians",
+        "nullspaces",
+        "Riccati",
+        "endpoint pass",
+    ]
     header += ["direction", "rollout", "other", "Riccati GFLOP/s (of peak)"]
     return f"{table(header, rows)}\n\nThis core's peak is {peak:.0f} GFLOP/s."
 
@@ -76,10 +121,13 @@ def growth() -> str:
         short, long = (1e3 * iteration_seconds(result) for result in results)
         small, large = map(peak_megabytes, problems)
         nodes = " → ".join(str(len(result["a"])) for result in results)
-        time, memory = f"{short:.3g} → {long:.3g}", f"{small:.0f} → {large:.0f}"
-        rows.append([f"`{name}`", nodes, time, f"{long / short:.1f}×", memory, f"{large / small:.1f}×"])
+        time, memory = f"{digits(short)} → {digits(long)}", f"{small:.0f} → {large:.0f}"
+        rows.append(
+            [f"`{name}`", nodes, time, f"{long / short:.1f}×", memory, f"{large / small:.1f}×"]
+        )
     header = ["problem", "nodes", "ms an iteration", "ratio", "peak MB", "ratio"]
-    return f"{table(header, rows)}\n\nThe backflip, `bflip`, peaks at {peak_megabytes(shipped('bflip')):.0f} MB."
+    backflip = peak_megabytes(shipped("bflip"))
+    return f"{table(header, rows)}\n\nThe backflip, `bflip`, peaks at {backflip:.0f} MB."
 
 
 def threads() -> str:
@@ -90,8 +138,16 @@ def threads() -> str:
         run = partial(solve, cases[label], dynamics=dynamics, **SAME_WORK)
         runs = partial(run, threads=1), partial(run, threads=2, segments=1), partial(run, threads=2)
         one, *two = map(iteration_seconds, timed(ROUNDS, *runs))
-        rows.append([label, dynamics, f"{1e3 * one:.3g}", *(f"{one / time:.2f}×" for time in two)])
-    header = ["problem", "dynamics", "one thread, ms an iteration", "two, one segment", "two, as the solver chooses"]
+        rows.append(
+            [label, dynamics, f"{digits(1e3 * one)}", *(f"{one / time:.2f}×" for time in two)]
+        )
+    header = [
+        "problem",
+        "dynamics",
+        "one thread, ms an iteration",
+        "two, one segment",
+        "two, as the solver chooses",
+    ]
     return table(header, rows)
 
 
@@ -101,25 +157,51 @@ def segments() -> str:
     for dynamics in progress("segments", DYNAMICS):
         run = partial(solve, problem, dynamics=dynamics, **SAME_WORK)
         serial, *split = timed(3, *(partial(run, segments=count) for count in counts))
-        serial_work = (serial["timing"]["riccati"] + serial["timing"]["endpoint"]) / serial["iterations"]
+        serial_work = (serial["timing"]["riccati"] + serial["timing"]["endpoint"]) / serial[
+            "iterations"
+        ]
         for count, result in zip(counts[1:], split, strict=True):
             spent = {phase: time / result["iterations"] for phase, time in result["timing"].items()}
             work, path = spent["riccati"] + spent["endpoint"], spent["critical_path"]
             saved = work - path + sum(spent[phase] for phase in NODE_PHASES) * (1 - 1 / count)
             gain = iteration_seconds(serial) / (iteration_seconds(result) - saved)
-            rows.append([dynamics, count, f"{work / serial_work:.2f}", f"{path / serial_work:.2f}", f"{gain:.1f}×"])
-    header = ["dynamics", "segments and cores", "work", "critical path", "predicted speed-up of an iteration"]
+            rows.append(
+                [
+                    dynamics,
+                    count,
+                    f"{work / serial_work:.2f}",
+                    f"{path / serial_work:.2f}",
+                    f"{gain:.1f}×",
+                ]
+            )
+    header = [
+        "dynamics",
+        "segments and cores",
+        "work",
+        "critical path",
+        "predicted speed-up of an iteration",
+    ]
     return table(header, rows)
 
 
 def limits() -> str:
     rows = []
     for name, dynamics in progress("limits", list(product(("z1_limits", "b1z1_limits"), DYNAMICS))):
-        problems = shipped(name) | {"limits": []}, shipped(name)
+        problems: list[Document] = [shipped(name) | {"limits": []}, shipped(name)]
         runs = (partial(solve, problem, dynamics=dynamics, **SAME_WORK) for problem in problems)
         free, limited = (1e3 * iteration_seconds(result) for result in timed(2 * ROUNDS + 1, *runs))
-        rows.append([f"`{name}`", dynamics, f"{free:.3g}", f"{limited:.3g}", f"{limited / free:.2f}×"])
+        rows.append(
+            [
+                f"`{name}`",
+                dynamics,
+                f"{digits(free)}",
+                f"{digits(limited)}",
+                f"{limited / free:.2f}×",
+            ]
+        )
     return table(["problem", "dynamics", "ms an iteration: no limits", "all limits", "ratio"], rows)
 
 
-SECTIONS = {section.__name__: section for section in (race, phases, growth, threads, segments, limits)}
+SECTIONS = {
+    section.__name__: section for section in (race, phases, growth, threads, segments, limits)
+}

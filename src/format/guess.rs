@@ -2,25 +2,23 @@
 
 use std::path::Path;
 
-use serde::{Deserialize, de::IgnoredAny};
+use serde::Deserialize;
+use serde::de::{DeserializeOwned, IgnoredAny};
 
 use super::terms::{Built, at, direction};
 use super::values::{Count, Named, Number};
 use super::yaml::{self, MAX_YAML_BYTES};
-use crate::input::{FileError, find_name, read_text};
+use crate::input::{FileError, find_name, is_near, read_text};
 use crate::model::Robot;
 use crate::problem::{Problem, Trajectory, check_finite};
 
 const MAX_GUESS_BYTES: usize = 64 << 20;
 
-type Rows = Vec<Option<Box<[Number]>>>;
+type Row = Box<[Number]>;
+type Rows = Vec<Option<Row>>;
 
 #[derive(Deserialize)]
-#[serde(
-    deny_unknown_fields,
-    expecting = "a result: an object with `joints` and `q`"
-)]
-#[expect(dead_code, reason = "a result's other keys are known, but not read")]
+#[serde(expecting = "a result: an object with `joints` and `q`")]
 struct Guess {
     format: Option<Count>,
     joints: Vec<String>,
@@ -28,22 +26,7 @@ struct Guess {
     v: Option<Rows>,
     a: Option<Rows>,
     effort: Option<Rows>,
-    forces: Option<Vec<Option<Named<Box<[Number]>>>>>,
-    status: Option<IgnoredAny>,
-    iterations: Option<IgnoredAny>,
-    solve_seconds: Option<IgnoredAny>,
-    cost: Option<IgnoredAny>,
-    endpoint_error: Option<IgnoredAny>,
-    dynamics_error: Option<IgnoredAny>,
-    limit_error: Option<IgnoredAny>,
-    kkt_residual: Option<IgnoredAny>,
-    binding_limits: Option<IgnoredAny>,
-    time: Option<IgnoredAny>,
-    endpoint_multiplier: Option<IgnoredAny>,
-    feedback_gains: Option<IgnoredAny>,
-    solver: Option<IgnoredAny>,
-    timing: Option<IgnoredAny>,
-    history: Option<IgnoredAny>,
+    forces: Option<Vec<Option<Named<Row>>>>,
 }
 
 /// Reads a result file, or a guess that has only `joints` and `q`. What is left out is zero.
@@ -55,18 +38,33 @@ pub fn read_guess(path: impl AsRef<Path>, problem: &Problem) -> Result<Trajector
         .validate()
         .map_err(|error| FileError::new(path, error))?;
     let text = read_text(path, MAX_GUESS_BYTES)?;
-    let guess = serde_json::from_str(&text).or_else(|error| {
+    let Named::<IgnoredAny>(keys) = parse(path, &text)?;
+    // Other keys are passed over, unless they look like a misspelling of one that is missing.
+    let absent = |known: &&&str| keys.iter().all(|(key, _)| key != *known);
+    for known in ["joints", "effort", "forces"].iter().filter(absent) {
+        if let Some((key, _)) = keys.iter().find(|(key, _)| is_near(key, known)) {
+            return Err(FileError::new(
+                path,
+                format!("no key is named `{key}`; the nearest is `{known}`"),
+            ));
+        }
+    }
+    trajectory(&parse(path, &text)?, problem).map_err(|error| FileError::new(path, error))
+}
+
+fn parse<T: DeserializeOwned>(path: &Path, text: &str) -> Result<T, FileError> {
+    serde_json::from_str(text).or_else(|error| {
         // What people type for JSON (`.5`, `+1`, a last comma) is YAML.
         let lenient = error.is_syntax() && text.len() <= MAX_YAML_BYTES;
-        let guess = lenient.then(|| yaml::parse(path, &text).ok()).flatten();
+        let parsed = lenient.then(|| yaml::parse(path, text).ok()).flatten();
+        let kind = if error.is_data() { "" } else { "bad JSON: " };
         let cause = format!(
-            "{} (column {})",
+            "{kind}{} (column {})",
             yaml::reworded(&error.to_string()),
             error.column()
         );
-        guess.ok_or_else(|| FileError::new(path, cause).at(Some(error.line())))
-    })?;
-    trajectory(&guess, problem).map_err(|error| FileError::new(path, error))
+        parsed.ok_or_else(|| FileError::new(path, cause).at(Some(error.line())))
+    })
 }
 
 fn trajectory(guess: &Guess, problem: &Problem) -> Built<Trajectory> {

@@ -11,6 +11,8 @@ use serde::de::{Deserialize, Deserializer, Error, MapAccess, SeqAccess, Visitor}
 
 use crate::input::{excerpt, parse_number};
 
+const MAX_NAMES: usize = 10_000;
+
 /// A number however it is spelt, in quotes or not. It is never NaN.
 #[derive(Clone, Copy, Debug, JsonSchema)]
 #[schemars(inline, description = "")]
@@ -150,6 +152,11 @@ impl<'de, T: Deserialize<'de>> Visitor<'de> for Named<T> {
                 return Err(Error::custom(format!(
                     "`{}` is given twice",
                     excerpt(&name)
+                )));
+            }
+            if self.0.len() == MAX_NAMES {
+                return Err(Error::custom(format!(
+                    "more names than the limit of {MAX_NAMES}"
                 )));
             }
             self.0.push((name, map.next_value()?));

@@ -14,6 +14,8 @@ const MAX_DEPTH: usize = 64;
 const MAX_VALUES: usize = 500_000;
 
 pub(super) fn parse<T: DeserializeOwned>(path: &Path, text: &str) -> Result<T, FileError> {
+    // Text that is pasted from a web page has no-break spaces.
+    let text = &text.replace('\u{A0}', " ");
     if let Some(line) = too_deep(text) {
         let cause = format!("brackets are nested deeper than the limit of {MAX_DEPTH}");
         return Err(FileError::new(path, cause).at(Some(line)));
@@ -25,6 +27,8 @@ pub(super) fn parse<T: DeserializeOwned>(path: &Path, text: &str) -> Result<T, F
         let indent = written.map(|line| &line[..line.len() - line.trim_start().len()]);
         if indent.is_some_and(|indent| indent.contains(|c| c != ' ')) {
             cause += "; YAML is indented with plain spaces, not tabs";
+        } else if written.is_some_and(|line| line.starts_with("```")) {
+            cause += "; remove the Markdown fence";
         }
         FileError::new(path, cause).at(line)
     };

@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 
 pub(crate) use address::locate;
 pub use names::UnknownName;
-pub(crate) use names::{excerpt, find_name};
+pub(crate) use names::{excerpt, find_name, is_near};
 pub(crate) use number::parse_number;
 pub(crate) use text::{decode, read_text};
 

@@ -21,6 +21,11 @@ pub(crate) fn excerpt(text: &str) -> String {
     }
 }
 
+/// Whether `given` is `known`, a lower-case word, but for its case and one slip of the keyboard.
+pub(crate) fn is_near(given: &str, known: &str) -> bool {
+    given.len() <= known.len() + 1 && strsim::osa_distance(&given.to_lowercase(), known) <= 1
+}
+
 /// The position of `name` among `known`.
 pub(crate) fn find_name<'a>(
     kind: &'static str,

@@ -4,6 +4,7 @@ use std::collections::HashMap;
 
 use nalgebra::{Isometry3, Vector3};
 
+use super::robot::MAX_MAGNITUDE;
 use super::urdf::{Description, Motion, UrdfJoint};
 use super::{Body, Frame, Inertia, JointKind, ModelError, Robot, RobotOptions};
 use crate::input::find_name;
@@ -167,7 +168,9 @@ fn drives(urdf: &Description, options: &RobotOptions) -> Result<Vec<Drive>, Mode
         let fault = match joints[index].motion {
             Motion::Floating => "is the floating base, which cannot be locked",
             Motion::Fixed if *position != 0.0 => "is fixed, so it can be locked only at 0",
-            _ if position.is_nan() || position.abs() > 1e12 => "is locked at no finite position",
+            _ if position.is_nan() || position.abs() > MAX_MAGNITUDE => {
+                "is locked at no finite position"
+            }
             _ if welds[index].replace(*position).is_some() => "is locked twice",
             _ => continue,
         };
@@ -191,7 +194,7 @@ fn drives(urdf: &Description, options: &RobotOptions) -> Result<Vec<Drive>, Mode
             leader =
                 place(&mimic.leader).map_err(|error| joint.fault(format!("<mimic>: {error}")))?;
             (ratio, offset) = (ratio * mimic.ratio, offset + ratio * mimic.offset);
-            if ratio.abs().max(offset.abs()) > 1e12 {
+            if ratio.abs().max(offset.abs()) > MAX_MAGNITUDE {
                 return Err(joint.fault("its <mimic> multiplier is too large"));
             }
         }

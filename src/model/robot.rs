@@ -5,6 +5,9 @@ use nalgebra::{Isometry3, Matrix3, Vector3};
 use super::ModelError;
 use crate::input::find_name;
 
+/// No length, mass or inertia of a robot comes near this, and its powers stay finite.
+pub(super) const MAX_MAGNITUDE: f64 = 1e12;
+
 /// A tree of rigid bodies, with its frames and motors.
 ///
 /// A configuration `q` holds the base's `[x, y, z, qx, qy, qz, qw]` if it floats, then one number
@@ -250,8 +253,12 @@ impl Robot {
         if self.frames.iter().any(|frame| frame.name == name) {
             return Err(fault("exists already"));
         }
-        if !placement.to_matrix().iter().all(|x| x.is_finite()) {
-            return Err(fault("has no finite placement"));
+        if !placement
+            .to_matrix()
+            .iter()
+            .all(|x| x.abs() <= MAX_MAGNITUDE)
+        {
+            return Err(fault("is placed at no finite pose"));
         }
         self.frames.push(Frame {
             name: name.to_owned(),
@@ -269,7 +276,12 @@ impl Robot {
             "a rotor needs a floating base"
         } else if !(length > 1e-12 && length.is_finite()) {
             "a rotor's axis must be finite and not zero"
-        } else if !(rotor.position.norm() + rotor.torque_ratio).is_finite() {
+        } else if !rotor
+            .position
+            .iter()
+            .chain([&rotor.torque_ratio])
+            .all(|x| x.abs() <= MAX_MAGNITUDE)
+        {
             "a rotor's position and torque_ratio must be finite"
         } else if rotor.max_thrust.is_nan() || rotor.max_thrust <= 0.0 {
             "a rotor's max_thrust must be above 0"

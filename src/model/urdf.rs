@@ -4,14 +4,12 @@ use std::collections::HashSet;
 
 use nalgebra::{Isometry3, Matrix3, Quaternion, Translation3, UnitQuaternion, Vector3};
 
+use super::robot::MAX_MAGNITUDE;
 use super::xml::{self, Element};
 use super::{Inertia, Joint, JointKind, ModelError, xacro};
-use crate::input::{excerpt, find_name, parse_number};
+use crate::input::{excerpt, find_name, is_near, parse_number};
 
 const MAX_LINKS: usize = 10_000;
-
-/// No length, mass or inertia of a robot comes near this, and its powers stay finite.
-const MAX_MAGNITUDE: f64 = 1e12;
 
 /// A URDF before its tree is put together.
 pub(super) struct Description {
@@ -193,7 +191,7 @@ impl<'a> Tag<'a> {
         for (key, _) in &self.element.attributes {
             let meant = known
                 .iter()
-                .find(|word| self.element.attribute(word).is_none() && near(key, word));
+                .find(|word| self.element.attribute(word).is_none() && is_near(key, word));
             if let Some(meant) = meant.filter(|_| !known.contains(&key.as_str())) {
                 let tag = &self.element.name;
                 return Err(self.fault(format!("<{tag}> has no `{key}`; the nearest is `{meant}`")));
@@ -208,7 +206,7 @@ impl<'a> Tag<'a> {
             let name = element.name.as_str();
             let meant = known
                 .iter()
-                .find(|word| near(name, word) && self.child(word).is_none());
+                .find(|word| is_near(name, word) && self.child(word).is_none());
             if let Some(meant) = meant.filter(|_| !known.contains(&name)) {
                 let cause = format!("<{name}> has no meaning here; the nearest is <{meant}>");
                 return Err(Self { element, ..self }.fault(cause));
@@ -277,10 +275,6 @@ impl<'a> Tag<'a> {
             rotation,
         ))
     }
-}
-
-fn near(given: &str, known: &str) -> bool {
-    given.len() <= known.len() + 1 && strsim::osa_distance(&given.to_lowercase(), known) <= 1
 }
 
 fn link(tag: Tag, warnings: &mut Vec<String>) -> Result<Link, ModelError> {

@@ -89,7 +89,9 @@ def test_a_robot_agrees_with_pinocchio(programs, urdf, base):
     for name, frame in ours["frames"].items():
         at = (model, data, links[name])
         assert_close(frame["pose"], pin.updateFramePlacement(*at).homogeneous.ravel(), name)
-        assert_close(frame["twist"], pin.getFrameVelocity(*at, pin.LOCAL_WORLD_ALIGNED).vector, name)
+        assert_close(
+            frame["twist"], pin.getFrameVelocity(*at, pin.LOCAL_WORLD_ALIGNED).vector, name
+        )
         jacobian = pin.getFrameJacobian(*at, pin.LOCAL_WORLD_ALIGNED).reshape(6, -1)
         assert_close(frame["jacobian"], jacobian @ twin.spread, name)
     if pin.computeTotalMass(model) > 0:

@@ -96,7 +96,7 @@ fn other_spellings_give_the_same_problem() {
         ],
         &[("0.001", "0.000_1e1"), ("steps: 50", "steps: 050")],
         &[
-            ("format: 1", "---\nformat: 1"),
+            ("format: 1", "---\nformat:\u{A0}1"),
             ("dt:", "start:\ncontacts:\nsolver:\ndt:"),
         ],
         &[

@@ -53,6 +53,7 @@ fn a_guess_is_put_in_the_robots_order() {
 
     let typed = guess()
         .to_string()
+        .replacen('{', "{\"note\": [],", 1)
         .replace("[1,2,3]", "[+1, 2., \".3e1\",]");
     assert_eq!(
         read_guess(sandbox.write("guess.json", typed), &problem),
@@ -110,7 +111,10 @@ fn a_wrong_guess_is_named() {
         guess().to_string().replace("effort", "efort"),
         "the nearest is `effort`",
     );
-    refuses(guess().to_string()[..200].into(), "guess.json:1: EOF");
+    refuses(
+        guess().to_string()[..200].into(),
+        "guess.json:1: bad JSON: EOF",
+    );
 }
 
 #[test]
