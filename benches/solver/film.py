@@ -37,7 +37,7 @@ def backflip() -> str:
         for node in progress("film", range(len(time))):
             page.fill("#time", str(node))
             frames.append(Image.open(io.BytesIO(page.locator("#view").screenshot())).convert("RGB"))
-    palette = frames[len(frames) // 4].quantize(64, Image.Quantize.MAXCOVERAGE)
+    palette = frames[len(frames) // 4].quantize(200, Image.Quantize.MEDIANCUT, kmeans=1)
     first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
     path = DOCS / "images" / "backflip.gif"
     # At half speed, with a pause at the end.

@@ -48,22 +48,36 @@ pub(super) fn parse<T: DeserializeOwned>(path: &Path, text: &str) -> Result<T, F
 
 /// The line at which brackets nest too deeply. The parser takes quadratic time to find that out.
 fn too_deep(text: &str) -> Option<usize> {
-    let mut depth = 0usize;
-    let line = text.lines().position(|line| {
-        let code = line
-            .split(" #")
-            .next()
-            .filter(|code| !code.starts_with('#'));
-        code.unwrap_or("").bytes().any(|byte| {
-            match byte {
-                b'[' | b'{' => depth += 1,
-                b']' | b'}' => depth = depth.saturating_sub(1),
-                _ => {}
+    let (mut depth, mut at_value, mut after_space) = (0usize, true, true);
+    let mut rest = text.chars();
+    while let Some(c) = rest.next() {
+        match c {
+            '[' | '{' if depth == MAX_DEPTH => {
+                return Some(text[..text.len() - rest.as_str().len()].lines().count());
             }
-            depth > MAX_DEPTH
-        })
-    });
-    line.map(|index| index + 1)
+            '[' | '{' => depth += 1,
+            ']' | '}' => depth = depth.saturating_sub(1),
+            '#' if after_space => {
+                rest.find(|&c| c == '\n');
+                at_value = true;
+                continue;
+            }
+            '"' | '\'' if at_value => {
+                while let Some(inner) = rest.next().filter(|&inner| inner != c) {
+                    if c == '"' && inner == '\\' {
+                        rest.next();
+                    }
+                }
+                // In single quotes, a second quote goes on with the same text.
+                after_space = false;
+                continue;
+            }
+            _ => {}
+        }
+        after_space = c.is_whitespace();
+        at_value = "[{,:-?\n".contains(c) || (at_value && after_space);
+    }
+    None
 }
 
 /// Serde's message in a user's words, without its position, and with the nearest known name.

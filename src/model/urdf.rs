@@ -202,11 +202,13 @@ impl<'a> Tag<'a> {
 
     /// Refuses a near miss of a known child, and notes one that stands twice.
     fn tidy(self, known: &[&'a str], warnings: &mut Vec<String>) -> Result<Self, ModelError> {
+        let absent: Vec<_> = known
+            .iter()
+            .filter(|word| self.child(word).is_none())
+            .collect();
         for element in &self.element.children {
             let name = element.name.as_str();
-            let meant = known
-                .iter()
-                .find(|word| is_near(name, word) && self.child(word).is_none());
+            let meant = absent.iter().find(|word| is_near(name, word));
             if let Some(meant) = meant.filter(|_| !known.contains(&name)) {
                 let cause = format!("<{name}> has no meaning here; the nearest is <{meant}>");
                 return Err(Self { element, ..self }.fault(cause));

@@ -317,9 +317,24 @@ fn nesting_and_aliases_are_bounded() {
         &sandbox.problem("[".repeat(1 << 20)).unwrap_err(),
         "limit of 64",
     );
-    assert_says(
-        &sandbox.problem("[ \"]\", ".repeat(1 << 17)).unwrap_err(),
-        "limit",
+    for level in [
+        "[\"]\", ",
+        "[' #', ",
+        "['it''s ]', ",
+        "[\"\\\"]\", ",
+        "[it's, # ]\n",
+    ] {
+        assert_says(
+            &sandbox
+                .problem(format!("a: {}", level.repeat(1 << 17)))
+                .unwrap_err(),
+            "limit of 64",
+        );
+    }
+    assert!(
+        sandbox
+            .problem(format!("# {}\n{PROBLEM}", "[".repeat(99)))
+            .is_ok()
     );
     assert_says(&sandbox.problem("- ".repeat(1 << 17)).unwrap_err(), "limit");
     let wide = format!(

@@ -330,6 +330,11 @@ fn a_urdf_past_a_limit_is_refused() {
     );
     assert_eq!(with(&chain(9_992, "fixed")).unwrap().frames().len(), 10_000);
     assert_says(&with(&chain(9_993, "fixed")).unwrap_err(), "limit of 10000");
+    let crowded = format!(
+        "<link name='tool'>{}<inertial/></link>",
+        "<inertia/>".repeat(100_000)
+    );
+    assert!(load(&[(r#"<link name="tool"/>"#, &crowded)]).is_ok());
     assert_says(&with(&"<a>".repeat(100_000)).unwrap_err(), "limit of 64");
     assert_says(&with(&" ".repeat(16 << 20)).unwrap_err(), "limit of 16 MiB");
 }

@@ -93,7 +93,7 @@ fn shapes(urdf: &Path) -> HashMap<String, Vec<Outline>> {
     )
 }
 
-/// Each body's outlines, and the ends of the sticks that stand for it if it has none.
+/// Each body's outlines, and the places of its joints and frames, to which sticks are drawn.
 fn bodies(robot: &Robot, shapes: HashMap<String, Vec<Outline>>) -> Vec<Value> {
     let body = |index: usize| {
         let frames = || robot.frames.iter().filter(move |frame| frame.body == index);
@@ -108,13 +108,13 @@ fn bodies(robot: &Robot, shapes: HashMap<String, Vec<Outline>>) -> Vec<Value> {
                 );
             }
         }
+        let origin = |placement: &Isometry3<f64>| point(&placement.translation.vector);
         let children = robot.bodies[1..]
             .iter()
             .filter(|child| child.parent == index);
-        let ends = children
-            .map(|child| &child.placement)
-            .chain(frames().map(|frame| &frame.placement));
-        json!({"hulls": hulls, "sticks": ends.map(|end| point(&end.translation.vector)).collect::<Vec<_>>()})
+        let joints: Vec<_> = children.map(|child| origin(&child.placement)).collect();
+        let frames: Vec<_> = frames().map(|frame| origin(&frame.placement)).collect();
+        json!({"hulls": hulls, "joints": joints, "frames": frames})
     };
     (0..robot.bodies.len()).map(body).collect()
 }

@@ -45,10 +45,10 @@ const scene = data.scene;
 const extent = (points, pick) => points.reduce((a, b) => a.map((x, k) => pick(x, b[k])));
 const span = (points) => Math.hypot(...plus(extent(points, Math.max), extent(points, Math.min), -1));
 const bodyPoints = (sample) =>
-  scene.bodies.flatMap((body, b) => [...body.sticks, ...body.hulls.flat()].map((p) => placed(sample.poses[b], p)));
+  scene.bodies.flatMap((body, b) => [...body.joints, ...body.frames, ...body.hulls.flat()].map((p) => placed(sample.poses[b], p)));
 const size = span(bodyPoints(scene.samples[0])) || 1;
 const solids = scene.bodies.flatMap((body, index) => {
-  const ends = body.sticks.filter((end) => Math.hypot(...end) > 1e-4);
+  const ends = [...body.joints, ...body.frames].filter((end) => Math.hypot(...end) > 1e-4);
   const clouds = body.hulls.length ? body.hulls : ends.map((end) => rod(ORIGIN, end, size / 60));
   const discs = index ? [] : scene.rotors.map(([at, axis]) => rod(at, plus(at, axis, size / 150), size / 9));
   return [...clouds, ...discs].map((cloud) => ({ body: index, ...solid(cloud) }));
@@ -112,6 +112,11 @@ function draw(index) {
       patch(f.corners.map((c) => [points[c][0], points[c][1], 0]), "#dde2e8");
     }
   }
+  // A skeleton behind the solids bridges the gaps that rough shapes leave.
+  scene.bodies.forEach((body, b) => {
+    const ends = b ? body.joints : [...body.joints, ...scene.rotors.map(([at]) => at)];
+    for (const end of ends) line([sample.poses[b], placed(sample.poses[b], end)], "#41618b", (scale * size) / 90);
+  });
   const light = unit(plus(plus(toward, up, 0.8), right, -0.5));
   for (const { points, faces } of posed.sort((a, b) => a.depth - b.depth)) {
     for (const f of faces.filter((f) => dot(f.normal, toward) > 0)) {
