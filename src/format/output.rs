@@ -28,24 +28,7 @@ impl OutputFile {
     /// Checks now, before any long work, that `path` can be written and its disk is not full.
     pub fn new(path: impl AsRef<Path>) -> Result<Self, FileError> {
         let path = path.as_ref();
-        let refuse = |cause| Err(FileError::new(path, format!("cannot be written: {cause}")));
-        let names_folder = path.file_name().is_none() || path.to_string_lossy().ends_with('/');
-        let target = match fs::metadata(path) {
-            Ok(found) if found.is_dir() => return refuse("it is a folder"),
-            Ok(found) if found.permissions().readonly() => return refuse("it is read-only"),
-            Ok(found) if !found.is_file() => None,
-            Ok(_) => Some(fs::canonicalize(path).unwrap_or_else(|_| path.to_owned())),
-            Err(_) if names_folder => return refuse("it has no file name"),
-            Err(_) if !folder(path).is_dir() => return refuse("its folder does not exist"),
-            Err(error) if error.kind() != io::ErrorKind::NotFound => {
-                return refuse(&error.to_string());
-            }
-            Err(_) => Some(
-                fs::canonicalize(folder(path)).map_or(path.to_owned(), |folder| {
-                    folder.join(path.file_name().unwrap_or_default())
-                }),
-            ),
-        };
+        let target = target_of(path).map_err(|error| unwritable(path, &error))?;
         let path = path.to_owned();
         let output = Self { path, target };
         if output.target.is_some() {
@@ -74,18 +57,16 @@ impl OutputFile {
                 draft.as_file().sync_all()?;
                 Ok(Some(draft))
             }),
-            None => File::create(&self.path)
+            None => File::options()
+                .append(true)
+                .open(&self.path)
                 .and_then(|device| fill(&device))
                 .map(|()| None),
         };
         Ok(StagedFile {
             output: self,
-            draft: draft.map_err(|error| self.fault(&error))?,
+            draft: draft.map_err(|error| unwritable(&self.path, &error))?,
         })
-    }
-
-    fn fault(&self, error: &io::Error) -> FileError {
-        FileError::new(&self.path, format!("cannot be written: {error}"))
     }
 }
 
@@ -95,9 +76,37 @@ impl StagedFile<'_> {
         if let (Some(draft), Some(target)) = (self.draft, &self.output.target) {
             draft
                 .persist(target)
-                .map_err(|failure| self.output.fault(&failure.error))?;
+                .map_err(|failure| unwritable(&self.output.path, &failure.error))?;
         }
         Ok(())
+    }
+}
+
+fn unwritable(path: &Path, error: &io::Error) -> FileError {
+    FileError::new(path, format!("cannot be written: {error}"))
+}
+
+/// The file that writing to `path` replaces or creates; `None` if it is written in place.
+fn target_of(path: &Path) -> io::Result<Option<PathBuf>> {
+    // These name a stream that is open already, even where a plain file is behind it.
+    let streams = ["/dev/stdout", "/dev/stderr", "/dev/fd", "/proc/self/fd"];
+    let refuse = |cause| Err(io::Error::other(cause));
+    match fs::metadata(path) {
+        Ok(found) if found.is_dir() => refuse("it is a folder"),
+        Ok(found) if found.permissions().readonly() => refuse("it is read-only"),
+        Ok(found) if !found.is_file() || streams.iter().any(|name| path.starts_with(name)) => {
+            Ok(None)
+        }
+        Ok(_) => fs::canonicalize(path).map(Some),
+        Err(_) if !folder(path).is_dir() => refuse("its folder does not exist"),
+        Err(error) if error.kind() != io::ErrorKind::NotFound => Err(error),
+        Err(_) => match path
+            .file_name()
+            .filter(|_| !path.to_string_lossy().ends_with('/'))
+        {
+            Some(name) => Ok(Some(fs::canonicalize(folder(path))?.join(name))),
+            None => refuse("it has no file name"),
+        },
     }
 }
 

@@ -1,7 +1,7 @@
 //! The `endpoint-ddp` command, as a user runs it.
 
 use std::io::{BufRead, BufReader};
-use std::process::{Command, Stdio};
+use std::process::Stdio;
 
 use serde_json::json;
 
@@ -194,12 +194,38 @@ fn an_interrupt_writes_the_best_plan_so_far() {
         .nth(1)
         .unwrap()
         .unwrap();
-    finish(
-        Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]),
-        0,
-    );
+    sandbox.script(&format!("kill -INT {}", child.id()), 0);
     assert_eq!(child.wait().unwrap().code(), Some(1));
     let result = sandbox.json("result.json");
     assert_eq!(result["status"], "interrupted");
     assert_eq!(result["q"].as_array().unwrap().len(), 5001);
+}
+
+#[cfg(unix)]
+#[test]
+fn a_disk_that_fills_leaves_every_old_output_whole() {
+    let sandbox = Sandbox::new();
+    sandbox.write("old.csv", "old");
+    sandbox.write("old.json", "old");
+    // The table fits in these 40 KiB, and the gains do not.
+    let script = "trap '' XFSZ; ulimit -f 80; $0 solve --gains --out old.csv --out old.json";
+    assert_says(&sandbox.script(script, 2), "old.json: cannot be written");
+    assert_eq!(
+        [sandbox.read("old.csv"), sandbox.read("old.json")],
+        ["old", "old"]
+    );
+    assert_eq!(sandbox.file_count(), 4);
+}
+
+#[cfg(unix)]
+#[test]
+fn standard_output_gets_the_result_alone() {
+    let sandbox = Sandbox::new();
+    let piped = sandbox.run("solve --verbose --out /dev/stdout", 0);
+    assert_eq!(
+        serde_json::from_str::<serde_json::Value>(&piped).unwrap()["status"],
+        "converged"
+    );
+    sandbox.script("echo earlier > log; $0 solve --out /dev/stdout >> log", 0);
+    assert!(sandbox.read("log").starts_with("earlier\n{"));
 }

@@ -85,6 +85,14 @@ impl Sandbox {
         command
     }
 
+    /// Runs a shell script in this folder, with the command as `$0`.
+    #[track_caller]
+    pub fn script(&self, script: &str, code: i32) -> String {
+        let mut shell = Command::new("sh");
+        shell.args(["-c", script, env!("CARGO_BIN_EXE_endpoint-ddp")]);
+        finish(shell.current_dir(self.0.path()), code)
+    }
+
     #[track_caller]
     pub fn run(&self, arguments: &str, code: i32) -> String {
         finish(&mut self.command(arguments), code)
