@@ -4,6 +4,9 @@ use super::layout::{Layout, Posed};
 use super::{Contact, Limits, Problem, Term};
 use crate::solver::{Bound, Terms};
 
+/// A soft limit that yields more than this has no weight to speak of, and is left out.
+const MAX_COMPLIANCE: f64 = 1e30;
+
 /// One side of one limit.
 #[derive(Clone, Copy)]
 pub(super) struct Limit<'a> {
@@ -58,7 +61,8 @@ pub(super) fn state_terms(
             }
             _ => {
                 for_each_limit(problem, phase, layout, term, &mut |limit| {
-                    terms.soft.push((limit.bound, scale * weight.at(limit.row)))
+                    let compliance = (scale * weight.at(limit.row)).recip();
+ if compliance < MAX_COMPLIANCE { terms.bounds.push(Bound { compliance, ..limit.bound }); }
                 });
                 continue;
             }
@@ -73,7 +77,7 @@ pub(super) fn state_terms(
         }
     }
     for_each_hard_limit(problem, phase, layout, first, &mut |limit| {
-        terms.hard.push(limit.bound)
+        terms.bounds.push(limit.bound)
     });
 }
 
@@ -184,7 +188,7 @@ fn for_each_limit<'a>(
                         first,
                         len,
                         coefficients,
-                        limit: 0.0,
+                        limit: 0.0, compliance: 0.0,
                     };
                     visit(Limit {
                         bound,

@@ -53,7 +53,7 @@ impl Planner {
             (
                 context.layouts[phase].shape,
                 RobotTranscription::curvature_capacity(&context, phase),
-                context.terms[phase].hard.len(),
+                context.terms[phase].bounds.len(),
             )
         });
         let (bytes, threads) = Solver::estimate(shapes, &settings);
@@ -121,8 +121,7 @@ impl Planner {
         let robot = &context.problem.robot;
         if robot.bodies == *bodies && robot.frames == *frames && robot.floating == *floating {
             context.fingerprint(&mut self.fingerprints[1]);
-            if self.fingerprints[0] == self.fingerprints[1] {
-                context.refresh();
+            if self.fingerprints[0] == self.fingerprints[1] && context.refresh() {
                 self.broken = false;
                 return Ok(());
             }

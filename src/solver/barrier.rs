@@ -20,7 +20,8 @@ pub(super) struct Barrier {
     pub excess: Vec<f64>,
     /// g at the trial point.
     pub trial_excess: Vec<f64>,
-    slack: Vec<f64>,
+    pub slack: Vec<f64>,
+    pub compliance: Vec<f64>,
     pub dual: Vec<f64>,
     /// z/s
     weight: Vec<f64>,
@@ -36,13 +37,14 @@ impl Barrier {
     pub fn new(problem: &dyn Transcription, nodes: usize) -> Self {
         let mut starts = vec![0];
         for k in 0..nodes {
-            starts.push(starts[k] + problem.terms(k).hard.len());
+            starts.push(starts[k] + problem.terms(k).bounds.len());
         }
         let list = || zeros(starts[nodes]);
         Self {
             excess: list(),
             trial_excess: list(),
             slack: list(),
+compliance: list(),
             dual: list(),
             weight: list(),
             force: list(),
@@ -63,7 +65,7 @@ impl Barrier {
         problem: &'a dyn Transcription,
         k: usize,
     ) -> impl Iterator<Item = (usize, &'a Bound)> + use<'a> {
-        (self.starts[k]..).zip(&problem.terms(k).hard)
+        (self.starts[k]..).zip(&problem.terms(k).bounds)
     }
 
     /// Writes `trial_excess`.
@@ -71,6 +73,7 @@ impl Barrier {
         for (k, node) in nodes.iter().enumerate() {
             for (i, bound) in self.bounds(problem, k) {
                 self.trial_excess[i] = bound.excess(&node.signals);
+self.compliance[i] = bound.compliance;
             }
         }
     }
@@ -82,18 +85,16 @@ impl Barrier {
 
     /// The largest |g z|, which is zero at a solution.
     pub fn complementarity(&self, duals: &[f64]) -> f64 {
-        self.excess
-            .iter()
-            .zip(duals)
-            .fold(0.0, |most, (g, z)| f64::max(most, (g * z).abs().max(-z)))
+ (0..duals.len()).fold(0.0, |most, i| f64::max(most, ((self.excess[i] - self.compliance[i] * duals[i]) * duals[i]).abs().max(-duals[i])))
     }
+    pub fn soft_cost(&self) -> f64 { self.trial_excess.iter().zip(&self.compliance).filter(|(g, c)| **g > 0.0 && **c > 0.0).map(|(g, c)| 0.5 * g * g / c).sum() }
+    pub fn violation(&self) -> f64 { (0..self.dual.len()).fold(0.0, |most, i| f64::max(most, self.trial_excess[i] - self.compliance[i] * self.dual[i])) }
 
     /// Puts every pair at s z = `gap`, with at least this much slack.
     pub fn centre(&mut self, gap: f64, room: f64) {
-        for ((s, z), g) in self.slack.iter_mut().zip(&mut self.dual).zip(&self.excess) {
-            *s = (-g).max(room);
-            *z = gap / *s;
-        }
+  for i in 0..self.dual.len() { let g = self.excess[i];
+    self.slack[i] = (0.5 * ((g * g + 4.0 * gap * self.compliance[i]).sqrt() - g)).max(room);
+    self.dual[i] = gap / self.slack[i]; }
     }
 
     /// Starts from the last multipliers, with s z about `gap`.
@@ -105,9 +106,7 @@ impl Barrier {
     }
 
     pub fn stiffen(&mut self, problem: &dyn Transcription, stages: &mut [Stage]) {
-        for ((weight, z), s) in self.weight.iter_mut().zip(&self.dual).zip(&self.slack) {
-            *weight = z / s;
-        }
+        for i in 0..self.dual.len() { self.weight[i] = self.dual[i] / (self.slack[i] + self.compliance[i] * self.dual[i]); }
         for (k, stage) in stages.iter_mut().enumerate() {
             for (i, bound) in self.bounds(problem, k) {
                 bound.stiffen(self.weight[i], stage);
@@ -123,9 +122,7 @@ impl Barrier {
             } else {
                 correction * self.slack_step[i] * (self.next_dual[i] - self.dual[i])
             };
-            self.force[i] = self.weight[i] * self.excess[i]
-                + self.dual[i]
-                + (target - second_order) / self.slack[i];
+            self.force[i] = self.dual[i] + self.weight[i] * (self.excess[i] - self.compliance[i] * self.dual[i] + (target - second_order) / self.dual[i]);
         }
     }
 
@@ -163,8 +160,8 @@ impl Barrier {
             }
         }
         for i in 0..self.slack.len() {
-            self.slack_step[i] = -(self.excess[i] + self.slack[i] + self.change[i]);
             self.next_dual[i] = self.force[i] + self.weight[i] * self.change[i];
+self.slack_step[i] = self.compliance[i] * self.next_dual[i] - (self.excess[i] + self.slack[i] + self.change[i]);
         }
     }
 
@@ -215,8 +212,8 @@ impl Barrier {
     pub fn accept(&mut self, primal: f64, dual: f64) {
         self.excess.copy_from_slice(&self.trial_excess);
         for i in 0..self.slack.len() {
-            self.slack[i] = (self.slack[i] + primal * self.slack_step[i]).max(-self.excess[i]);
             self.dual[i] += dual * (self.next_dual[i] - self.dual[i]);
+self.slack[i] = (self.slack[i] + primal * self.slack_step[i]).max(if self.compliance[i] == 0.0 { -self.excess[i] } else { 0.0 });
         }
     }
 }

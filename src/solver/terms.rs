@@ -10,6 +10,8 @@ pub(crate) struct Bound {
     pub len: usize,
     pub coefficients: [f64; 6],
     pub limit: f64,
+    /// 0 for a hard bound. A soft one costs excess² / (2 · compliance).
+    pub compliance: f64,
 }
 
 impl Bound {
@@ -19,7 +21,7 @@ impl Bound {
             first: signal,
             len: 1,
             coefficients: [sign, 0.0, 0.0, 0.0, 0.0, 0.0],
-            limit: sign * limit,
+            limit: sign * limit, compliance: 0.0,
         }
     }
 
@@ -75,14 +77,13 @@ impl Bound {
     }
 }
 
-/// The cost ½ Σ weight·(signal − target)² + ½ Σ weight·max(excess, 0)² + constant, and hard bounds.
+/// The cost ½ Σ weight·(signal − target)² + constant, and bounds.
 #[derive(Default)]
 pub(crate) struct Terms {
     weights: Vec<f64>,
     targets: Vec<f64>,
     constant: f64,
-    pub soft: Vec<(Bound, f64)>,
-    pub hard: Vec<Bound>,
+    pub bounds: Vec<Bound>,
 }
 
 impl Terms {
@@ -93,8 +94,7 @@ impl Terms {
             list.resize(signals, 0.0);
         }
         self.constant = 0.0;
-        self.soft.clear();
-        self.hard.clear();
+        self.bounds.clear();
     }
 
     /// Adds ½ weight·(signal − target)².
@@ -110,24 +110,16 @@ impl Terms {
 
     /// The most entries that the bounds add to a stage.
     pub fn entry_count(&self) -> usize {
-        self.soft
-            .iter()
-            .map(|soft| &soft.0)
-            .chain(&self.hard)
+        self.bounds.iter()
             .map(|bound| bound.len * (bound.len - 1) / 2)
             .sum()
     }
 
+    /// Without the soft bounds'.
     pub fn cost(&self, signals: &[f64]) -> f64 {
         let mut twice = 0.0;
         for ((signal, weight), target) in signals.iter().zip(&self.weights).zip(&self.targets) {
             twice += weight * (signal - target) * (signal - target);
-        }
-        for (bound, weight) in &self.soft {
-            let excess = bound.excess(signals);
-            if excess > 0.0 {
-                twice += weight * excess * excess;
-            }
         }
         0.5 * twice + self.constant
     }
@@ -144,13 +136,6 @@ impl Terms {
             .zip(&self.targets)
         {
             *slope = weight * (signal - target);
-        }
-        for (bound, weight) in &self.soft {
-            let excess = bound.excess(signals);
-            if excess > 0.0 {
-                bound.push(weight * excess, &mut stage.gradient);
-                bound.stiffen(*weight, stage);
-            }
         }
     }
 }
