@@ -11,8 +11,11 @@
 use super::{Data, Hold, Tree};
 use crate::simd::Lanes;
 
-/// A contact row is dependent when this little of its diagonal entry in J M⁻¹ Jᵀ is its own.
-const DEPENDENT: f64 = 1e-10;
+/// Contact rows count as dependent when this little of a diagonal entry of J M⁻¹ Jᵀ is its own.
+const DEPENDENT: f64 = 1e-6;
+/// They are then solved with this share of the mean diagonal entry added, and refined this often.
+const SHIFT: f64 = 1e-6;
+const REFINEMENTS: usize = 6;
 
 pub(crate) struct Forward<T> {
     nv: usize,
@@ -23,7 +26,7 @@ pub(crate) struct Forward<T> {
     /// J L⁻¹, row by row.
     jacobian: Vec<T>,
     delassus: Vec<T>,
-    gram: Vec<T>,
+    factor: Vec<T>,
     spare: Vec<T>,
 }
 
@@ -38,8 +41,8 @@ impl<T: Lanes> Forward<T> {
             mass: vec![zero; nv * nv],
             jacobian: vec![zero; rows * nv],
             delassus: vec![zero; rows * rows],
-            gram: vec![zero; rows * rows],
-            spare: vec![zero; nv.max(rows)],
+            factor: vec![zero; rows * rows],
+            spare: vec![zero; nv.max(3 * rows)],
         }
     }
 
@@ -142,32 +145,36 @@ impl<T: Lanes> Forward<T> {
         }
     }
 
-    /// b ← (C Cᵀ)⁺ b, which is C (CᵀC)⁻² Cᵀ b where the Cholesky factor C has lost columns.
+    /// b ← D⁺ b, for D = J M⁻¹ Jᵀ.
+    ///
+    /// Lanes cannot pivot apart, so dependent rows are filtered instead: (D + ε)⁻¹ D (D + ε)⁻¹ is
+    /// nearly D⁻¹ on D's range and zero on its nullspace.
     #[inline(always)]
     fn solve_delassus(&mut self, b: &mut [T]) {
-        let (n, factor) = (b.len(), &mut self.delassus);
-        if !cholesky(factor, n, DEPENDENT) {
+        let (n, matrix, factor) = (b.len(), &self.delassus, &mut self.factor);
+        if cholesky(matrix, n, T::zero(), factor) {
             return cholesky_solve(factor, b);
         }
-        let inner = &mut self.spare[..n];
+        let mut shift = T::zero();
         for i in 0..n {
-            inner[i] = T::zero();
-            self.gram[i * n..][..=i].fill(T::zero());
-            for k in i..n {
-                inner[i] = factor[k * n + i].mul_add(b[k], inner[i]);
-                for j in 0..=i {
-                    self.gram[i * n + j] =
-                        factor[k * n + i].mul_add(factor[k * n + j], self.gram[i * n + j]);
-                }
+            shift = matrix[i * (n + 1)].mul_add(T::splat(SHIFT / n as f64), shift);
+        }
+        cholesky(matrix, n, shift, factor);
+        let (solution, rest) = self.spare.split_at_mut(n);
+        let (once, twice) = rest[..2 * n].split_at_mut(n);
+        solution.fill(T::zero());
+        for _ in 0..REFINEMENTS {
+            for i in 0..n {
+                once[i] = b[i] - dot(&matrix[i * n..][..n], solution);
+            }
+            cholesky_solve(factor, once);
+            twice.copy_from_slice(once);
+            cholesky_solve(factor, twice);
+            for i in 0..n {
+                solution[i] += shift.neg_mul_add(twice[i], once[i]);
             }
         }
-        cholesky(&mut self.gram, n, 0.0);
-        for _ in 0..2 {
-            cholesky_solve(&self.gram, inner);
-        }
-        for i in 0..n {
-            b[i] = dot(&factor[i * n..][..=i], inner);
-        }
+        b.copy_from_slice(solution);
     }
 }
 
@@ -211,39 +218,32 @@ fn dot<T: Lanes>(a: &[T], b: &[T]) -> T {
     sum
 }
 
-/// 1/x, and 0 for 0.
+/// Writes the Cholesky factor of `a + shift`, with reciprocals on its diagonal, and says whether
+/// every row is independent in every lane.
 #[inline(always)]
-fn reciprocal<T: Lanes>(x: T) -> T {
-    x.if_above(T::zero(), T::splat(1.0) / x, T::zero())
-}
-
-/// Factorizes a lower triangle in place. A dependent column becomes zero; says whether one did.
-#[inline(always)]
-fn cholesky<T: Lanes>(a: &mut [T], n: usize, tolerance: f64) -> bool {
-    let mut lost = T::zero();
+fn cholesky<T: Lanes>(a: &[T], n: usize, shift: T, factor: &mut [T]) -> bool {
+    let (zero, one, mut lost) = (T::zero(), T::splat(1.0), T::zero());
     for j in 0..n {
-        let (pivot, floor) = (
-            a[j * n + j] - dot(&a[j * n..][..j], &a[j * n..]),
-            a[j * n + j] * T::splat(tolerance),
-        );
-        lost += pivot.if_above(floor, T::zero(), T::splat(1.0));
-        a[j * n + j] = pivot.if_above(floor, pivot, T::zero()).sqrt();
-        let inverse = reciprocal(a[j * n + j]);
+        let pivot = a[j * n + j] + shift - dot(&factor[j * n..][..j], &factor[j * n..]);
+        lost += pivot.if_above(a[j * n + j] * T::splat(DEPENDENT), zero, one);
+        let inverse = pivot.if_above(zero, one / pivot.sqrt(), zero);
+        factor[j * n + j] = inverse;
         for i in j + 1..n {
-            a[i * n + j] = (a[i * n + j] - dot(&a[i * n..][..j], &a[j * n..])) * inverse;
+            factor[i * n + j] =
+                (a[i * n + j] - dot(&factor[i * n..][..j], &factor[j * n..])) * inverse;
         }
     }
-    lost.sum() > 0.0
+    lost.sum() == 0.0
 }
 
 #[inline(always)]
 fn cholesky_solve<T: Lanes>(factor: &[T], b: &mut [T]) {
     let n = b.len();
     for i in 0..n {
-        b[i] = (b[i] - dot(&factor[i * n..][..i], b)) * reciprocal(factor[i * n + i]);
+        b[i] = (b[i] - dot(&factor[i * n..][..i], b)) * factor[i * n + i];
     }
     for i in (0..n).rev() {
-        b[i] = b[i] * reciprocal(factor[i * n + i]);
+        b[i] = b[i] * factor[i * n + i];
         for j in 0..i {
             b[j] = factor[i * n + j].neg_mul_add(b[i], b[j]);
         }

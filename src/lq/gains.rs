@@ -16,14 +16,14 @@ use crate::matrix::Pivoting;
 pub(crate) fn feedback_gains(
     stages: &[Stage],
     blend: f64,
-    stiffness: &[f64],
+    stiffness: f64,
 ) -> Result<Vec<DMatrix<f64>>, Failure> {
     let (method, n) = (Method::Nullspace(Pivoting::Qr), stages.len() - 1);
     let mut riccati = Riccati::new(stages, method, 1, 1);
-    riccati.stiffness.copy_from_slice(stiffness);
+    riccati.stiffness = stiffness;
     riccati.find_bases(stages);
     riccati.factorize(stages, blend)?;
-    let (segment, nr) = (&mut riccati.segments[0], stiffness.len());
+    let (segment, nr) = (&mut riccati.segments[0], stages[n].shape.nh);
     let mut multiplier = Multiplier::new(stages[0].hx.isa(), nr, method);
     let (mut gains, mut beta) = (Vec::with_capacity(n), vec![0.0; nr]);
     segment.reach.clear();

@@ -2,7 +2,7 @@
 
 use super::schur::DEPENDENT;
 use super::{Failure, Method};
-use crate::matrix::{Elimination, Mat, add_scaled, dot, norm, zeros};
+use crate::matrix::{Elimination, Mat, dot, zeros};
 use crate::simd::Isa;
 
 /// S holds squares, so this drops a row whose own part is about a millionth of it.
@@ -13,16 +13,15 @@ const UNCONTROLLABLE: f64 = 1e-22;
 pub(super) struct Multiplier {
     method: Method,
     /// S, with zeros for the rows that cannot be moved.
-    pub reach: Mat,
+    reach: Mat,
     /// 1/√S_ii, so that the rank does not depend on a row's units.
     scales: Vec<f64>,
     elimination: Elimination,
     order: Vec<usize>,
-    pub rank: usize,
+    rank: usize,
     /// The nullspace forms' pseudo-inverse of S's basic columns; for `schur`, a Cholesky factor's inverse.
     inverse: Mat,
     work: Mat,
-    root: Mat,
     vectors: [Vec<f64>; 2],
 }
 
@@ -38,7 +37,6 @@ impl Multiplier {
             rank: 0,
             inverse: square(),
             work: square(),
-            root: square(),
             vectors: [zeros(nr), zeros(nr)],
         }
     }
@@ -132,45 +130,5 @@ impl Multiplier {
         for (&i, value) in self.order[..self.rank].iter().zip(&*half) {
             beta[i] += self.scales[i] * value;
         }
-    }
-
-    /// Writes the β = (S + δ I)⁻¹ `miss` whose norm is `bound`: the step for the cost `bound · ‖r‖`
-    /// in place of the constraint. It leaves the residual δ β.
-    pub fn solve_bounded(&mut self, miss: &[f64], bound: f64, beta: &mut [f64]) {
-        // 1/‖β(δ)‖ is concave and nearly linear, so Newton's method on it takes a few steps.
-        let (mut low, mut high) = (0.0, norm(miss) / bound);
-        let mut compliance = high;
-        for _ in 0..40 {
-            self.work.assign(self.reach.view());
-            for i in 0..miss.len() {
-                self.work[(i, i)] += compliance;
-            }
-            let mut newton = 0.0;
-            if self.root.inverse_cholesky(&mut self.work, 1e-14) {
-                let half = &mut self.vectors[0];
-                half.fill(0.0);
-                beta.fill(0.0);
-                self.root.apply(1.0, miss, half);
-                self.root.apply_transposed(1.0, half, beta);
-                let length = norm(beta);
-                if (length / bound - 1.0).abs() < 1e-12 {
-                    return;
-                }
-                *(if length > bound { &mut low } else { &mut high }) = compliance;
-                half.fill(0.0);
-                self.root.apply(1.0, beta, half);
-                newton = compliance + (length / bound - 1.0) * length * length / dot(half, half);
-            } else {
-                low = compliance;
-            }
-            compliance = if low < newton && newton < high {
-                newton
-            } else {
-                (low * high).sqrt().max(0.01 * high)
-            };
-        }
-        let excess = (bound / norm(beta)).min(1.0) - 1.0;
-        self.vectors[0].copy_from_slice(beta);
-        add_scaled(beta, excess, &self.vectors[0]);
     }
 }

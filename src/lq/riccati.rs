@@ -9,7 +9,7 @@ use super::scratch::Scratch;
 use super::segment::Segment;
 use super::stage::{Quadratic, Shape, Stage};
 use super::{Failure, Method};
-use crate::matrix::{Mode, Part, norm, zeros};
+use crate::matrix::{Mode, Part, zeros};
 use crate::parallel::{Share, even_shares, share_out};
 use crate::simd::Isa;
 
@@ -24,13 +24,13 @@ pub(crate) struct Riccati {
     join: Option<Join>,
     basis_finders: Vec<BasisFinder>,
     multiplier: Multiplier,
-    /// ρ of the cost ½ Σ ρ r² on the linearized endpoint rows. Where those are met it leaves the
+    /// ρ of the cost ½ ρ‖r‖² on the linearized endpoint rows. Where those are met it leaves the
     /// solution as it is, and makes the endpoint-independent pass convex and stable.
-    pub stiffness: Vec<f64>,
+    pub stiffness: f64,
+    /// Whether the endpoint rows are constraints. If not, that cost stands in for them.
+    pub enforced: bool,
     /// What is left of the endpoint rows after the step.
     pub residual: Vec<f64>,
-    /// Whether the bound on the multiplier kept the step from meeting them.
-    pub bounded: bool,
     /// The last factorization's time: the two passes, and their critical path.
     pub times: [Duration; 3],
 }
@@ -82,9 +82,9 @@ impl Riccati {
                 .map(|len| BasisFinder(len, Scratch::new(isa, largest, 0)))
                 .collect(),
             multiplier: Multiplier::new(isa, nr, method),
-            stiffness: zeros(nr),
+            stiffness: 0.0,
+            enforced: true,
             residual: zeros(nr),
-            bounded: false,
             times: [Duration::ZERO; 3],
         }
     }
@@ -141,7 +141,11 @@ impl Riccati {
             .join
             .as_ref()
             .map_or(&self.segments[0], |join| &join.whole);
-        let outcome = self.multiplier.factorize(&whole.reach, &last.hx);
+        let outcome = if self.enforced {
+            self.multiplier.factorize(&whole.reach, &last.hx)
+        } else {
+            Ok(())
+        };
         let serial = began.elapsed();
         self.times[1] += serial;
         self.times[2] += serial;
@@ -157,7 +161,8 @@ impl Riccati {
         };
         s.qux.resize(0, last.shape.nx);
         s.quu.resize(0, 0);
-        s.spare.scale_rows(&self.stiffness, &last.hx);
+        self.residual.fill(self.stiffness);
+        s.spare.scale_rows(&self.residual, &last.hx);
         end.xx
             .product(Mode::Set, Part::Upper, last.hx.t(), s.spare.view());
         last.add_hessian(
@@ -182,7 +187,7 @@ impl Riccati {
         if let Some(Segment { end, miss, .. }) = self.segments.last_mut() {
             last.pull_back(&last.gradient, &mut end.x, &mut []);
             for (i, pull) in miss.iter_mut().enumerate() {
-                *pull = self.stiffness[i] * last.h[i];
+                *pull = self.stiffness * last.h[i];
             }
             last.hx.apply_transposed(1.0, miss, &mut end.x);
             miss.copy_from_slice(&last.h);
@@ -200,17 +205,16 @@ impl Riccati {
         }
     }
 
-    /// Finds β⁺, no longer than `bound`, and writes the direction and the multipliers. Needs `backward`.
-    pub fn forward(&mut self, stages: &[Stage], bound: f64, steps: &mut [Step]) {
+    /// Finds β⁺, and writes the direction and the multipliers. Needs `backward`.
+    pub fn forward(&mut self, stages: &[Stage], steps: &mut [Step]) {
         let whole = self
             .join
             .as_mut()
             .map_or(&mut self.segments[0], |join| &mut join.whole);
-        self.multiplier.solve(&whole.miss, &mut whole.beta);
-        self.bounded = norm(&whole.beta) > bound;
-        if self.bounded {
-            self.multiplier
-                .solve_bounded(&whole.miss, bound, &mut whole.beta);
+        if self.enforced {
+            self.multiplier.solve(&whole.miss, &mut whole.beta);
+        } else {
+            whole.beta.fill(0.0);
         }
         if let Some(join) = &mut self.join {
             join.forward(&mut self.segments);
@@ -233,7 +237,7 @@ impl Riccati {
         self.residual.copy_from_slice(&last.h);
         last.hx.apply(1.0, &step.signals, &mut self.residual);
         for (i, beta) in step.multiplier.iter_mut().enumerate() {
-            *beta = segment.beta[i] + self.stiffness[i] * self.residual[i];
+            *beta = segment.beta[i] + self.stiffness * self.residual[i];
         }
     }
 
@@ -250,11 +254,12 @@ impl Riccati {
         }
     }
 
-    /// Whether node `k`'s stagewise rows depend on each other.
-    pub fn is_dependent(&self, k: usize, stage: &Stage) -> bool {
+    /// Whether any node's stagewise rows depend on each other.
+    pub fn has_dependent_rows(&self, stages: &[Stage]) -> bool {
         self.factors
-            .get(k)
-            .is_some_and(|factor| factor.dependent(stage).is_some())
+            .iter()
+            .zip(stages)
+            .any(|(factor, stage)| factor.dependent(stage).is_some())
     }
 
     /// Keeps of node `k`'s rows `h` the part that its control can remove.
@@ -266,11 +271,6 @@ impl Riccati {
         {
             rows.project(&stage.hu, h, &mut self.segments[0].scratch.vectors[0]);
         }
-    }
-
-    /// S's diagonal entry: how far a unit multiplier moves this endpoint row.
-    pub fn reach(&self, row: usize) -> f64 {
-        self.multiplier.reach[(row, row)]
     }
 
     /// The arithmetic of the last endpoint-independent pass.

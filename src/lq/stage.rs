@@ -105,6 +105,21 @@ impl Stage {
         }
     }
 
+    /// Maps the pages of the lists' reserved room now, and not in the middle of a solve.
+    pub fn touch(&mut self) {
+        for list in [&mut self.entries, &mut self.curvature] {
+            list.resize(
+                list.capacity(),
+                Entry {
+                    i: 0,
+                    j: 0,
+                    value: 1.0,
+                },
+            );
+            std::hint::black_box(&mut *list).clear();
+        }
+    }
+
     /// Adds the cost's Hessian to `q`, with `blend` times the curvature: 0 for Gauss-Newton and 1
     /// for the exact Hessian. `weighted` is scratch for a Jacobian.
     pub(super) fn add_hessian(&self, blend: f64, q: &mut Quadratic<'_>, weighted: &mut Mat) {

@@ -245,18 +245,17 @@ fn direction(
     method: Method,
     segments: usize,
     stiffness: f64,
-    bound: f64,
 ) -> Result<Vec<Step>, Failure> {
     let mut riccati = Riccati::new(stages, method, segments, 1);
     let mut steps: Vec<_> = stages.iter().map(|stage| Step::new(stage.shape)).collect();
-    riccati.stiffness.fill(stiffness);
+    riccati.stiffness = stiffness;
     riccati.find_bases(stages);
     // The second time, segments end in the first time's value function.
     for _ in 0..2 {
         riccati.factorize(stages, EXACT)?;
     }
     riccati.backward(stages);
-    riccati.forward(stages, bound, &mut steps);
+    riccati.forward(stages, &mut steps);
     Ok(steps)
 }
 
@@ -300,7 +299,7 @@ fn the_direction_is_the_dense_solution_with_every_method_path_and_split() {
                 } else {
                     (seed % 2) as f64
                 };
-                let steps = direction(&stages, method, segments, stiffness, f64::INFINITY);
+                let steps = direction(&stages, method, segments, stiffness);
                 if method == Method::Schur && rows != Rows::Independent {
                     assert_eq!(steps.err(), Some(Failure::DependentRows), "seed {seed}");
                     continue;
@@ -340,11 +339,8 @@ fn the_rank_does_not_depend_on_the_units_of_a_row() {
             }
         }
         for method in &METHODS[..2] {
-            let error = (primal(
-                &stages,
-                &direction(&stages, *method, 1, 0.0, f64::INFINITY).unwrap(),
-            ) - &expected)
-                .amax();
+            let error =
+                (primal(&stages, &direction(&stages, *method, 1, 0.0).unwrap()) - &expected).amax();
             assert!(error < 1e-7, "{error} with seed {seed}");
         }
     }
@@ -361,37 +357,9 @@ fn conflicting_stagewise_rows_are_met_in_the_least_squares_sense() {
             .for_each(|h| *h += 1.0);
         let expected = Dense::new(&stages).solve();
         for method in &METHODS[..2] {
-            let error = (primal(
-                &stages,
-                &direction(&stages, *method, 1, 0.0, f64::INFINITY).unwrap(),
-            ) - &expected)
-                .amax();
+            let error =
+                (primal(&stages, &direction(&stages, *method, 1, 0.0).unwrap()) - &expected).amax();
             assert!(error < 1e-8, "{error} with seed {seed}");
         }
-    }
-}
-
-#[test]
-fn a_bounded_multiplier_minimizes_the_exact_penalty() {
-    for seed in 0..6 {
-        let stages = random_problem(seed, Isa::Portable, Rows::Independent);
-        let multiplier = |steps: &[Step]| DVector::from(steps[stages.len() - 1].multiplier.clone());
-        let bound = 0.3
-            * multiplier(&direction(&stages, METHODS[0], 1, 0.0, f64::INFINITY).unwrap()).norm();
-        let (steps, all) = (
-            direction(&stages, METHODS[0], 1, 0.0, bound).unwrap(),
-            Dense::new(&stages),
-        );
-        let (left, beta) = (
-            &all.rows * primal(&stages, &steps) + &all.residual,
-            multiplier(&steps),
-        );
-        let (others, endpoint) =
-            left.rows_range_pair(..left.len() - beta.len(), left.len() - beta.len()..);
-        assert!(others.amax() < 1e-9 && stationarity(&all, &stages, &steps) < 1e-9);
-        assert!(
-            (endpoint.normalize() * bound - beta).amax() < 1e-8 * bound,
-            "seed {seed}"
-        );
     }
 }

@@ -83,7 +83,7 @@ impl Context {
     /// Takes up the problem's numbers. After the first time, it allocates nothing.
     /// Says whether each node has as many bounds as before, which a weight of zero can change.
     pub fn refresh(&mut self) -> bool {
- let mut same = true;
+        let mut same = true;
         let (problem, robot) = (&self.problem, &self.problem.robot);
         let posed = Posed {
             problem,
@@ -91,9 +91,9 @@ impl Context {
         };
         state_terms(posed, 0, &self.layouts[0], true, &mut self.first_terms);
         for (phase, (layout, terms)) in self.layouts.iter().zip(&mut self.terms).enumerate() {
-let before = terms.bounds.len();
+            let before = terms.bounds.len();
             state_terms(posed, phase, layout, false, terms);
-same &= terms.bounds.len() == before;
+            same &= terms.bounds.len() == before;
         }
         for (phase, holds) in problem.phases.iter().zip(&mut self.holds) {
             holds.clear();
@@ -127,7 +127,7 @@ same &= terms.bounds.len() == before;
                 moment.z,
             ]
         }));
-same
+        same
     }
 
     /// Writes numbers that stay the same for as long as the problem fits this context and a

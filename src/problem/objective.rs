@@ -62,7 +62,12 @@ pub(super) fn state_terms(
             _ => {
                 for_each_limit(problem, phase, layout, term, &mut |limit| {
                     let compliance = (scale * weight.at(limit.row)).recip();
- if compliance < MAX_COMPLIANCE { terms.bounds.push(Bound { compliance, ..limit.bound }); }
+                    if compliance < MAX_COMPLIANCE {
+                        terms.bounds.push(Bound {
+                            compliance,
+                            ..limit.bound
+                        });
+                    }
                 });
                 continue;
             }
@@ -188,7 +193,8 @@ fn for_each_limit<'a>(
                         first,
                         len,
                         coefficients,
-                        limit: 0.0, compliance: 0.0,
+                        limit: 0.0,
+                        compliance: 0.0,
                     };
                     visit(Limit {
                         bound,

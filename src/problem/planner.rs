@@ -56,7 +56,7 @@ impl Planner {
                 context.terms[phase].bounds.len(),
             )
         });
-        let (bytes, threads) = Solver::estimate(shapes, &settings);
+        let (bytes, threads) = Solver::needs(shapes, &settings);
         if bytes > MAX_WORKSPACE {
             return Err(ProblemError::TooLarge {
                 bytes,
@@ -84,7 +84,7 @@ impl Planner {
         );
         context.fingerprint(&mut fingerprint);
         let transcription = RobotTranscription::new(context, forward, isa, threads);
-        let solver = Solver::new(&transcription, transcription.nodes(), settings);
+        let solver = Solver::new(&transcription, transcription.nodes(), settings, threads);
         Ok(Self {
             transcription,
             solver,

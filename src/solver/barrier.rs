@@ -1,36 +1,62 @@
-//! Hard bounds g ≤ 0 by a primal-dual interior point, condensed into each stage.
+//! Bounds by a primal-dual interior point, condensed into each stage.
 //!
-//! With slacks s and multipliers z, a Newton step on g + s = 0 and s z = t gives
+//! A bound is g + s = c z with a slack s ≥ 0 and a multiplier z ≥ 0. With the compliance c = 0 it is
+//! hard; otherwise it is the cost max(g, 0)² / 2c, whose kink would make a plain Newton method
+//! stumble from one set of active bounds to the next. A Newton step on that and s z = t gives
 //!
 //! ```text
-//! δs = −(g + s) − δg,     z⁺ = (z/s) (δg + g + s) + t/s,
+//! z⁺ = z + w (δg + g − c z + t/z),     w = z / (s + c z),     δs = c z⁺ − (g + s + δg),
 //! ```
 //!
-//! so a bound acts on its stage as a cost of weight z/s, and the Riccati structure stays.
+//! so a bound acts on its stage as a cost of weight w, and the Riccati structure stays.
 
 use super::{Bound, Node, Transcription};
 use crate::lq::{Stage, Step};
-use crate::matrix::zeros;
+use crate::matrix::{dot, zeros};
+
+/// The slack that a bound starts with where it is touched or broken.
+const ROOM: f64 = 0.1;
 
 /// All the horizon's bounds, node after node.
 pub(super) struct Barrier {
     /// Where each node's bounds start.
     starts: Vec<usize>,
-    /// g at the iterate.
-    pub excess: Vec<f64>,
-    /// g at the trial point.
-    pub trial_excess: Vec<f64>,
-    pub slack: Vec<f64>,
-    pub compliance: Vec<f64>,
+    compliance: Vec<f64>,
+    /// g at the iterate, and at the point that was last measured.
+    excess: Vec<f64>,
+    measured: Vec<f64>,
+    slack: Vec<f64>,
     pub dual: Vec<f64>,
-    /// z/s
     weight: Vec<f64>,
     /// z⁺ where δg = 0.
-    force: Vec<f64>,
-    pub slack_step: Vec<f64>,
+    pub force: Vec<f64>,
+    /// δg, δs and z⁺ of the direction.
+    change: Vec<f64>,
+    slack_step: Vec<f64>,
     pub next_dual: Vec<f64>,
-    /// δg
-    pub change: Vec<f64>,
+}
+
+/// The bounds' part in a point's measure.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Excess {
+    /// What the soft bounds cost.
+    pub cost: f64,
+    /// The largest excess over a hard bound.
+    pub hard: f64,
+}
+
+/// The greatest of `value(i)` and 0, in four chains so that it is not bound by their latency.
+#[inline(always)]
+fn most(count: usize, value: impl Fn(usize) -> f64) -> f64 {
+    let pick = |a: f64, b: f64| if b > a { b } else { a };
+    let mut chains = [0.0; 4];
+    for i in (0..count / 4).map(|i| 4 * i) {
+        chains = [0, 1, 2, 3].map(|j| pick(chains[j], value(i + j)));
+    }
+    (count / 4 * 4..count)
+        .map(value)
+        .chain(chains)
+        .fold(0.0, pick)
 }
 
 impl Barrier {
@@ -41,22 +67,22 @@ impl Barrier {
         }
         let list = || zeros(starts[nodes]);
         Self {
+            compliance: list(),
             excess: list(),
-            trial_excess: list(),
+            measured: list(),
             slack: list(),
-compliance: list(),
             dual: list(),
             weight: list(),
             force: list(),
+            change: list(),
             slack_step: list(),
             next_dual: list(),
-            change: list(),
             starts,
         }
     }
 
-    pub fn is_empty(&self) -> bool {
-        self.slack.is_empty()
+    pub fn len(&self) -> usize {
+        self.slack.len()
     }
 
     /// A node's bounds, each with its place in the lists.
@@ -68,45 +94,94 @@ compliance: list(),
         (self.starts[k]..).zip(&problem.terms(k).bounds)
     }
 
-    /// Writes `trial_excess`.
-    pub fn measure(&mut self, problem: &dyn Transcription, nodes: &[Node]) {
+    pub fn measure(&mut self, problem: &dyn Transcription, nodes: &[Node]) -> Excess {
+        let mut all = Excess::default();
         for (k, node) in nodes.iter().enumerate() {
             for (i, bound) in self.bounds(problem, k) {
-                self.trial_excess[i] = bound.excess(&node.signals);
-self.compliance[i] = bound.compliance;
+                let excess = bound.excess(&node.signals);
+                self.measured[i] = excess;
+                if excess > 0.0 && bound.compliance > 0.0 {
+                    all.cost += 0.5 * excess * excess / bound.compliance;
+                } else if excess > 0.0 {
+                    all.hard = all.hard.max(excess);
+                }
             }
+        }
+        all
+    }
+
+    /// Makes the point that was last measured the iterate. Without `warm`, it forgets the multipliers.
+    pub fn start(&mut self, problem: &dyn Transcription, warm: bool, gap: f64) {
+        self.excess.copy_from_slice(&self.measured);
+        for k in 0..self.starts.len() - 1 {
+            for (i, bound) in self.bounds(problem, k) {
+                self.compliance[i] = bound.compliance;
+            }
+        }
+        if !warm {
+            self.dual.fill(0.0);
+        }
+        for i in 0..self.len() {
+            self.slack[i] = self.compliance[i] * self.dual[i] - self.excess[i];
+        }
+        self.centre(gap);
+    }
+
+    /// Raises every product s z to at least `gap`: the slack where z says that the bound is
+    /// active, and else the multiplier.
+    pub fn centre(&mut self, gap: f64) {
+        for i in 0..self.len() {
+            let room = tune!("ROOM", ROOM).max((gap * self.compliance[i]).sqrt());
+            self.slack[i] = self.slack[i].max((gap / self.dual[i]).min(room));
+            self.dual[i] = self.dual[i].max(gap / self.slack[i]);
         }
     }
 
     /// The mean of s z.
     pub fn gap(&self) -> f64 {
-        crate::matrix::dot(&self.slack, &self.dual) / self.slack.len().max(1) as f64
+        dot(&self.slack, &self.dual) / self.len() as f64
     }
 
-    /// The largest |g z|, which is zero at a solution.
-    pub fn complementarity(&self, duals: &[f64]) -> f64 {
- (0..duals.len()).fold(0.0, |most, i| f64::max(most, ((self.excess[i] - self.compliance[i] * duals[i]) * duals[i]).abs().max(-duals[i])))
+    /// How far z⁺ is from being the iterate's multipliers: their sign, their complementarity, and
+    /// the force that a soft bound should exert.
+    pub fn residual(&self) -> f64 {
+        let (g, z, c) = (
+            &self.excess[..],
+            &self.next_dual[..self.excess.len()],
+            &self.compliance[..self.excess.len()],
+        );
+        most(g.len(), |i| {
+            let room = c[i] * z[i] - g[i];
+            let product = (room * z[i]).abs();
+            let broken = if c[i] > 0.0 { -room } else { 0.0 };
+            let sign = if broken > -z[i] { broken } else { -z[i] };
+            if product > sign { product } else { sign }
+        })
     }
-    pub fn soft_cost(&self) -> f64 { self.trial_excess.iter().zip(&self.compliance).filter(|(g, c)| **g > 0.0 && **c > 0.0).map(|(g, c)| 0.5 * g * g / c).sum() }
-    pub fn violation(&self) -> f64 { (0..self.dual.len()).fold(0.0, |most, i| f64::max(most, self.trial_excess[i] - self.compliance[i] * self.dual[i])) }
 
-    /// Puts every pair at s z = `gap`, with at least this much slack.
-    pub fn centre(&mut self, gap: f64, room: f64) {
-  for i in 0..self.dual.len() { let g = self.excess[i];
-    self.slack[i] = (0.5 * ((g * g + 4.0 * gap * self.compliance[i]).sqrt() - g)).max(room);
-    self.dual[i] = gap / self.slack[i]; }
+    /// z⁺ᵀ g at the iterate, at the point that was last measured, and its slope between them.
+    pub fn lagrangian(&self) -> f64 {
+        dot(&self.next_dual, &self.excess)
     }
 
-    /// Starts from the last multipliers, with s z about `gap`.
-    pub fn recentre(&mut self, gap: f64, room: f64) {
-        for ((s, z), g) in self.slack.iter_mut().zip(&mut self.dual).zip(&self.excess) {
-            *s = (-g).max((gap / *z).min(room));
-            *z = gap / *s;
-        }
+    pub fn measured_lagrangian(&self) -> f64 {
+        dot(&self.next_dual, &self.measured)
+    }
+
+    pub fn slope(&self) -> f64 {
+        dot(&self.next_dual, &self.change)
     }
 
     pub fn stiffen(&mut self, problem: &dyn Transcription, stages: &mut [Stage]) {
-        for i in 0..self.dual.len() { self.weight[i] = self.dual[i] / (self.slack[i] + self.compliance[i] * self.dual[i]); }
+        for (((weight, z), s), c) in self
+            .weight
+            .iter_mut()
+            .zip(&self.dual)
+            .zip(&self.slack)
+            .zip(&self.compliance)
+        {
+            *weight = z / (s + c * z);
+        }
         for (k, stage) in stages.iter_mut().enumerate() {
             for (i, bound) in self.bounds(problem, k) {
                 bound.stiffen(self.weight[i], stage);
@@ -116,31 +191,28 @@ self.compliance[i] = bound.compliance;
 
     /// Aims at s z = `target`, less `correction` times the last direction's δs δz (Mehrotra).
     pub fn aim(&mut self, target: f64, correction: f64) {
-        for i in 0..self.slack.len() {
-            let second_order = if correction == 0.0 {
-                0.0
-            } else {
-                correction * self.slack_step[i] * (self.next_dual[i] - self.dual[i])
-            };
-            self.force[i] = self.dual[i] + self.weight[i] * (self.excess[i] - self.compliance[i] * self.dual[i] + (target - second_order) / self.dual[i]);
+        let n = self.len();
+        let (z, c, g, w) = (
+            &self.dual[..n],
+            &self.compliance[..n],
+            &self.excess[..n],
+            &self.weight[..n],
+        );
+        let (slack_step, next_dual, force) = (
+            &self.slack_step[..n],
+            &self.next_dual[..n],
+            &mut self.force[..n],
+        );
+        for i in 0..n {
+            force[i] = z[i] + w[i] * (g[i] - c[i] * z[i]);
+        }
+        for i in 0..if target > 0.0 { n } else { 0 } {
+            force[i] += w[i] * (target - correction * slack_step[i] * (next_dual[i] - z[i])) / z[i];
         }
     }
 
-    /// Aims at removing what the trial point at `length` has of g beyond its linear prediction.
-    pub fn aim_at_error(&mut self, length: f64) {
-        for i in 0..self.slack.len() {
-            self.force[i] =
-                self.weight[i] * (self.trial_excess[i] - self.excess[i] - length * self.change[i]);
-        }
-    }
-
-    pub fn push(&self, problem: &dyn Transcription, stages: &mut [Stage]) {
-        for (k, stage) in stages.iter_mut().enumerate() {
-            self.push_node(problem, k, &self.force, &mut stage.gradient);
-        }
-    }
-
-    pub fn push_node(
+    /// Adds node `k`'s bounds, weighted by `forces`, to a gradient by its signals.
+    pub fn push(
         &self,
         problem: &dyn Transcription,
         k: usize,
@@ -159,61 +231,67 @@ self.compliance[i] = bound.compliance;
                 self.change[i] = bound.apply(&step.signals);
             }
         }
-        for i in 0..self.slack.len() {
-            self.next_dual[i] = self.force[i] + self.weight[i] * self.change[i];
-self.slack_step[i] = self.compliance[i] * self.next_dual[i] - (self.excess[i] + self.slack[i] + self.change[i]);
+        let n = self.len();
+        let (s, c, g, w) = (
+            &self.slack[..n],
+            &self.compliance[..n],
+            &self.excess[..n],
+            &self.weight[..n],
+        );
+        let (force, change) = (&self.force[..n], &self.change[..n]);
+        let (slack_step, next_dual) = (&mut self.slack_step[..n], &mut self.next_dual[..n]);
+        for i in 0..n {
+            next_dual[i] = force[i] + w[i] * change[i];
+            slack_step[i] = c[i] * next_dual[i] - (g[i] + s[i] + change[i]);
         }
     }
 
-    /// The step lengths at which the first slack and the first multiplier reach zero.
-    pub fn room(&self) -> (f64, f64) {
-        let (mut primal, mut dual) = (f64::INFINITY, f64::INFINITY);
-        for i in 0..self.slack.len() {
-            if self.slack[i] < -primal * self.slack_step[i] {
-                primal = -self.slack[i] / self.slack_step[i];
+    /// The step lengths, up to 1, that use `share` of the way to the first zero of a slack and of a
+    /// multiplier.
+    pub fn lengths(&self, share: f64) -> (f64, f64) {
+        let (mut primal, mut dual) = (share.recip(), share.recip());
+        for ((s, step), (z, next)) in self
+            .slack
+            .iter()
+            .zip(&self.slack_step)
+            .zip(self.dual.iter().zip(&self.next_dual))
+        {
+            if s + primal * step < 0.0 {
+                primal = -s / step;
             }
-            let fall = self.dual[i] - self.next_dual[i];
-            if self.dual[i] < dual * fall {
-                dual = self.dual[i] / fall;
+            if z + dual * (next - z) < 0.0 {
+                dual = z / (z - next);
             }
         }
-        (primal, dual)
+        ((primal * share).min(1.0), (dual * share).min(1.0))
     }
 
     /// The mean of s z after steps of these lengths.
-    pub fn gap_after(&self, primal: f64, dual: f64) -> f64 {
-        let pair = |i: usize| {
-            (self.slack[i] + primal * self.slack_step[i])
-                * (self.dual[i] + dual * (self.next_dual[i] - self.dual[i]))
-        };
-        (0..self.slack.len()).map(pair).sum::<f64>() / self.slack.len() as f64
+    pub fn gap_after(&self, (primal, dual): (f64, f64)) -> f64 {
+        let with = |z: &[f64]| dot(&self.slack, z) + primal * dot(&self.slack_step, z);
+        ((1.0 - dual) * with(&self.dual) + dual * with(&self.next_dual)).max(0.0)
+            / self.len() as f64
     }
 
-    /// Σ (g + s)² at the trial point, for bounds that it has less room in than its slack says.
-    pub fn trial_error(&self, length: f64) -> f64 {
-        (0..self.slack.len())
-            .map(|i| {
-                (self.trial_excess[i] + self.slack[i] + length * self.slack_step[i])
-                    .max(0.0)
-                    .powi(2)
-            })
-            .sum()
-    }
-
-    pub fn error(&self) -> f64 {
-        self.excess
-            .iter()
-            .zip(&self.slack)
-            .map(|(g, s)| (g + s).max(0.0).powi(2))
-            .sum()
-    }
-
-    /// Moves to the trial point.
+    /// Steps to the point that was last measured.
     pub fn accept(&mut self, primal: f64, dual: f64) {
-        self.excess.copy_from_slice(&self.trial_excess);
-        for i in 0..self.slack.len() {
-            self.dual[i] += dual * (self.next_dual[i] - self.dual[i]);
-self.slack[i] = (self.slack[i] + primal * self.slack_step[i]).max(if self.compliance[i] == 0.0 { -self.excess[i] } else { 0.0 });
+        self.excess.copy_from_slice(&self.measured);
+        let n = self.len();
+        let (c, g, slack_step, next_dual) = (
+            &self.compliance[..n],
+            &self.excess[..n],
+            &self.slack_step[..n],
+            &self.next_dual[..n],
+        );
+        let (s, z) = (&mut self.slack[..n], &mut self.dual[..n]);
+        for i in 0..n {
+            z[i] += dual * (next_dual[i] - z[i]);
+            // A hard bound with more room than its slack says takes it.
+            let (stepped, room) = (
+                s[i] + primal * slack_step[i],
+                if c[i] == 0.0 { -g[i] } else { 0.0 },
+            );
+            s[i] = if room > stepped { room } else { stepped };
         }
     }
 }

@@ -21,7 +21,8 @@ impl Bound {
             first: signal,
             len: 1,
             coefficients: [sign, 0.0, 0.0, 0.0, 0.0, 0.0],
-            limit: sign * limit, compliance: 0.0,
+            limit: sign * limit,
+            compliance: 0.0,
         }
     }
 
@@ -110,7 +111,8 @@ impl Terms {
 
     /// The most entries that the bounds add to a stage.
     pub fn entry_count(&self) -> usize {
-        self.bounds.iter()
+        self.bounds
+            .iter()
             .map(|bound| bound.len * (bound.len - 1) / 2)
             .sum()
     }
@@ -124,12 +126,11 @@ impl Terms {
         0.5 * twice + self.constant
     }
 
-    /// Sets the stage's gradient and Gauss-Newton Hessian to the cost's.
-    pub fn expand(&self, signals: &[f64], stage: &mut Stage) {
+    /// Writes the cost's gradient, and makes its Gauss-Newton Hessian the stage's.
+    pub fn expand(&self, signals: &[f64], gradient: &mut [f64], stage: &mut Stage) {
         stage.weights.copy_from_slice(&self.weights);
         stage.entries.clear();
-        for (((slope, signal), weight), target) in stage
-            .gradient
+        for (((slope, signal), weight), target) in gradient
             .iter_mut()
             .zip(signals)
             .zip(&self.weights)

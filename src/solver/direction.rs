@@ -1,0 +1,222 @@
+//! The search direction: a convex model of the problem at the iterate, and its solution.
+
+use std::time::Instant;
+
+use nalgebra::DMatrix;
+
+use super::regularization::Attempt;
+use super::search::STEP_CAP;
+use super::{Solver, Status, Transcription};
+use crate::lq::{Failure, Step, feedback_gains};
+use crate::matrix::largest;
+
+/// The damping of other states and of controls, as shares of that of positions. Forces are large
+/// numbers that cost little, so controls get only enough to keep the model definite.
+const STATE_DAMPING: f64 = 1e-2;
+const CONTROL_DAMPING: f64 = 1e-7;
+/// ρ for the exact Hessian, which need be convex only where the endpoint holds, over the
+/// multipliers' size.
+const STIFFNESS: f64 = 1e4;
+
+/// A direction, beside the `steps` that hold it.
+pub(super) struct Direction {
+    pub attempt: Attempt,
+    /// The largest change of a position in a full step.
+    pub reach: f64,
+    /// The longest steps that the slacks and their multipliers allow.
+    pub lengths: (f64, f64),
+}
+
+/// The largest change of a position.
+pub(super) fn reach(problem: &dyn Transcription, steps: &[Step]) -> f64 {
+    steps
+        .iter()
+        .map(|step| largest(&step.signals[..problem.positions()]))
+        .fold(0.0, f64::max)
+}
+
+impl Solver {
+    pub(super) fn linearize(&mut self, problem: &mut dyn Transcription) {
+        let began = Instant::now();
+        problem.linearize(&self.nodes, &mut self.stages);
+        let between = Instant::now();
+        self.riccati.find_bases(&self.stages);
+        self.timing.dynamics += between - began;
+        self.timing.nullspaces += between.elapsed();
+    }
+
+    /// Leaves the direction in `steps`. `price` is ρ while the endpoint is a cost.
+    pub(super) fn find_direction(
+        &mut self,
+        problem: &mut dyn Transcription,
+        price: Option<f64>,
+    ) -> Result<Direction, Status> {
+        let mut attempt = self
+            .regularization
+            .first_attempt(self.settings.hessian, self.has_duals);
+        let (mut curved, mut centred) = (false, false);
+        loop {
+            self.expand(problem, attempt.damping);
+            if attempt.exact && !std::mem::replace(&mut curved, true) {
+                self.curve(problem);
+            }
+            match self.factorize(attempt, price) {
+                Err(Failure::DependentRows) => return Err(Status::DependentRows),
+                Err(Failure::NotConvex) => {}
+                Ok(()) => {
+                    let began = Instant::now();
+                    let lengths = self.solve_model(problem, !centred);
+                    self.timing.direction += began.elapsed();
+                    let Some(lengths) = lengths else {
+                        centred = true;
+                        continue;
+                    };
+                    let reach = reach(problem, &self.steps);
+                    // A model that is only just convex sends the step far along its flattest direction.
+                    if reach.is_finite()
+                        && !(attempt.exact && reach > tune!("WILD", 2.0) * STEP_CAP)
+                    {
+                        return Ok(Direction {
+                            attempt,
+                            reach,
+                            lengths,
+                        });
+                    }
+                }
+            }
+            attempt = self.regularization.retry(attempt).ok_or(Status::Stalled)?;
+        }
+    }
+
+    /// Sets every stage's Gauss-Newton Hessian and residuals.
+    fn expand(&mut self, problem: &dyn Transcription, damping: f64) {
+        let began = Instant::now();
+        for (k, (stage, node)) in self.stages.iter_mut().zip(&self.nodes).enumerate() {
+            problem
+                .terms(k)
+                .expand(&node.signals, &mut self.slopes[k], stage);
+            stage.gap.copy_from_slice(&node.gap);
+            stage.h.copy_from_slice(&node.rows);
+            if damping > 0.0 {
+                let (positions, nx) = (problem.positions(), stage.shape.nx);
+                for (range, share) in [
+                    (0..positions, 1.0),
+                    (positions..nx, tune!("DV", STATE_DAMPING)),
+                    (nx..nx + stage.shape.nu, CONTROL_DAMPING),
+                ] {
+                    stage.weights[range]
+                        .iter_mut()
+                        .for_each(|weight| *weight += share * damping);
+                }
+            }
+        }
+        self.barrier.stiffen(problem, &mut self.stages);
+        self.timing.hessians += began.elapsed();
+    }
+
+    fn curve(&mut self, problem: &mut dyn Transcription) {
+        let began = Instant::now();
+        for (k, dual) in self.duals.iter_mut().enumerate() {
+            dual.signals.copy_from_slice(&self.slopes[k]);
+            self.barrier
+                .push(problem, k, &self.barrier.dual, &mut dual.signals);
+        }
+        problem.curve(&self.nodes, &self.duals, &mut self.stages);
+        self.timing.hessians += began.elapsed();
+    }
+
+    fn factorize(&mut self, attempt: Attempt, price: Option<f64>) -> Result<(), Failure> {
+        let share = if attempt.exact {
+            tune!("RHO", STIFFNESS)
+        } else {
+            tune!("RHOGN", 0.0)
+        };
+        (self.riccati.enforced, self.riccati.stiffness) = (
+            price.is_none(),
+            price.unwrap_or(share * self.regularization.scale),
+        );
+        let outcome = self
+            .riccati
+            .factorize(&self.stages, f64::from(attempt.exact));
+        let [riccati, endpoint, critical_path] = self.riccati.times;
+        self.timing.riccati += riccati;
+        self.timing.endpoint += endpoint;
+        self.timing.critical_path += critical_path;
+        if outcome.is_ok() {
+            self.timing.riccati_flops += self.riccati.flops(&self.stages);
+        }
+        outcome
+    }
+
+    /// Solves the factorized model, and returns the lengths that the bounds allow. With bounds
+    /// this is Mehrotra's predictor and corrector.
+    ///
+    /// A nonlinear problem can still have far to go when its gap is tiny, and would then crawl
+    /// along the bounds. So a blocked step raises the gap to what that step is worth. Where that is
+    /// a large rise and `may_centre`, it centres the bounds and returns `None` for a new model.
+    fn solve_model(&mut self, problem: &dyn Transcription, may_centre: bool) -> Option<(f64, f64)> {
+        self.barrier.aim(0.0, 0.0);
+        self.solve_aimed(problem);
+        if self.barrier.len() == 0 {
+            return Some((1.0, 1.0));
+        }
+        let (gap, lengths) = (self.barrier.gap(), self.barrier.lengths(1.0));
+        let length = lengths.0.min(lengths.1);
+        let worth = tune!("MUSIZE", 3.0)
+            * (1.0 - lengths.0).powf(tune!("MUPOW", 2.0))
+            * self.merit_slope().abs()
+            / self.barrier.len() as f64;
+        let worth = worth.min(tune!("MUMAX", 1e-2) * self.regularization.scale);
+        if may_centre && worth > tune!("RECENTRE", 100.0) * gap {
+            self.barrier.centre(worth);
+            return None;
+        }
+        let floor = 1e-2 * self.settings.tolerance.min(1e-6) * self.regularization.scale.min(1.0);
+        let target = (gap
+            * (self.barrier.gap_after(lengths) / gap)
+                .powi(3)
+                .clamp(tune!("SIGMIN", 1e-4), 1.0))
+        .max(worth.min(tune!("MUUP", 10.0) * gap))
+        .max(floor);
+        self.barrier.aim(target, length.powf(tune!("MEH", 1.0)));
+        self.solve_aimed(problem);
+        if tune!("V", 0.0) > 0.0 {
+            eprint!(
+                "[gap {gap:7.1e} mu {target:7.1e} aff {:4.2} {:4.2}]",
+                lengths.0, lengths.1
+            );
+        }
+        Some(
+            self.barrier
+                .lengths(1.0 - (target / gap).clamp(1e-5, tune!("TAU", 0.005))),
+        )
+    }
+
+    fn solve_aimed(&mut self, problem: &dyn Transcription) {
+        for (k, stage) in self.stages.iter_mut().enumerate() {
+            stage.gradient.copy_from_slice(&self.slopes[k]);
+            self.barrier
+                .push(problem, k, &self.barrier.force, &mut stage.gradient);
+        }
+        self.riccati.backward(&self.stages);
+        self.riccati.forward(&self.stages, &mut self.steps);
+        self.barrier.follow(problem, &self.steps);
+    }
+
+    /// For each node, the derivative of its signals by its state at the iterate: from the exact
+    /// Hessian where that is convex, else from Gauss-Newton's. Empty before the first iteration.
+    pub fn sensitivities(&mut self, problem: &mut dyn Transcription) -> Vec<DMatrix<f64>> {
+        if !self.has_duals {
+            return Vec::new();
+        }
+        problem.linearize(&self.nodes, &mut self.stages);
+        self.expand(problem, 1e-12 * self.regularization.scale);
+        self.curve(problem);
+        let with = |blend, share: f64| {
+            feedback_gains(&self.stages, blend, share * self.regularization.scale)
+        };
+        with(1.0, STIFFNESS)
+            .or_else(|_| with(0.0, 1.0))
+            .unwrap_or_default()
+    }
+}

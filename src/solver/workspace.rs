@@ -1,0 +1,145 @@
+//! The solver's memory, and what it keeps from one solve to the next.
+
+use std::sync::Arc;
+
+use rayon::{ThreadPool, ThreadPoolBuilder};
+
+use super::barrier::Barrier;
+use super::regularization::Regularization;
+use super::{Factorization, Node, Settings, Timing, Transcription};
+use crate::lq::{Entry, Method, Riccati, Shape, Stage, Step};
+use crate::matrix::{Pivoting, zeros};
+use crate::simd::MAX_LANES;
+
+/// A thread pays for its waking with this many numbers of the workspace to work on.
+const NUMBERS_PER_THREAD: usize = 150_000;
+/// Joining a segment costs about as much as this many nodes, so shorter ones lose.
+const NODES_PER_SEGMENT: usize = 12;
+
+pub(crate) struct Solver {
+    pub settings: Settings,
+    /// The iterate.
+    pub nodes: Vec<Node>,
+    pub(super) trial: Vec<Node>,
+    /// The last solve's result.
+    pub(super) best: Vec<Node>,
+    pub(super) stages: Vec<Stage>,
+    /// The direction, with the multipliers that it leads to.
+    pub(super) steps: Vec<Step>,
+    /// Its second-order correction.
+    pub(super) corrections: Vec<Step>,
+    /// The multipliers that weigh the curvature.
+    pub(super) duals: Vec<Step>,
+    /// The gradient of the cost by each node's signals, without bounds.
+    pub(super) slopes: Vec<Vec<f64>>,
+    pub(super) riccati: Riccati,
+    pub(super) barrier: Barrier,
+    pub(super) regularization: Regularization,
+    /// Whether `duals` and the barrier's multipliers are an earlier iteration's.
+    pub(super) has_duals: bool,
+    pub(super) timing: Timing,
+    pub(super) pool: Option<Arc<ThreadPool>>,
+    /// Each has room for a node's signals or rows.
+    pub(super) spare: [Vec<f64>; 3],
+}
+
+impl Solver {
+    /// The bytes of a workspace, at most, and the threads worth using. Each node gives its shape,
+    /// the entries of its curvature and its number of bounds.
+    pub fn needs(
+        nodes: impl Iterator<Item = (Shape, usize, usize)> + Clone,
+        settings: &Settings,
+    ) -> (usize, usize) {
+        let padded = |count: usize| count.next_multiple_of(MAX_LANES);
+        let is_split = settings
+            .segments
+            .map_or(settings.threads > 1, |count| count > 1);
+        let nr = nodes.clone().last().map_or(0, |last| last.0.nh);
+        let (mut numbers, mut extra, mut square) = (0, 0, 0);
+        for (shape @ Shape { nx, nu, ny, nh, .. }, entries, bounds) in nodes {
+            numbers += (nx + nu + ny + 3 * nh) * (padded(nx) + padded(nu));
+            let open = if is_split { nx.max(nr) } else { nr };
+            let lists = (entries + 15 * bounds) * size_of::<Entry>() / size_of::<f64>();
+            extra += (nx + nu + nh) * padded(open)
+                + lists
+                + 10 * bounds
+                + 12 * (shape.signals() + nh)
+                + 400;
+            square = square.max(padded(shape.signals().max(nh)).pow(2));
+        }
+        let cores = std::thread::available_parallelism().map_or(1, usize::from);
+        let threads = settings
+            .threads
+            .min(cores)
+            .min(numbers / NUMBERS_PER_THREAD)
+            .max(1);
+        let scratch = (16 * threads + 12 * settings.segments.unwrap_or(threads)) * square;
+        ((numbers + extra + scratch) * size_of::<f64>(), threads)
+    }
+
+    pub fn new(
+        problem: &dyn Transcription,
+        nodes: Vec<Node>,
+        settings: Settings,
+        threads: usize,
+    ) -> Self {
+        let mut stages = problem.stages();
+        for (k, stage) in stages.iter_mut().enumerate() {
+            stage.entries.reserve_exact(problem.terms(k).entry_count());
+            stage.touch();
+        }
+        let method = match settings.factorization {
+            Factorization::NullQr => Method::Nullspace(Pivoting::Qr),
+            Factorization::NullLu => Method::Nullspace(Pivoting::Lu),
+            Factorization::Schur => Method::Schur,
+        };
+        // Without a pool of our own, the work stays on the caller's thread.
+        let pool = (threads > 1)
+            .then(|| ThreadPoolBuilder::new().num_threads(threads).build().ok())
+            .flatten();
+        let threads = if pool.is_some() { threads } else { 1 };
+        let segments = settings
+            .segments
+            .unwrap_or(threads.min(nodes.len() / NODES_PER_SEGMENT));
+        let steps: Vec<_> = stages.iter().map(|stage| Step::new(stage.shape)).collect();
+        let most = stages
+            .iter()
+            .map(|stage| stage.shape.signals().max(stage.shape.nh))
+            .max()
+            .unwrap_or(0);
+        Self {
+            riccati: Riccati::new(&stages, method, segments, threads),
+            barrier: Barrier::new(problem, nodes.len()),
+            trial: nodes.clone(),
+            best: nodes.clone(),
+            nodes,
+            corrections: steps.clone(),
+            duals: steps.clone(),
+            steps,
+            slopes: stages
+                .iter()
+                .map(|stage| zeros(stage.shape.signals()))
+                .collect(),
+            stages,
+            settings,
+            regularization: Regularization::default(),
+            has_duals: false,
+            timing: Timing::default(),
+            pool: pool.map(Arc::new),
+            spare: std::array::from_fn(|_| zeros(most)),
+        }
+    }
+
+    /// Drops the multipliers, so that the next solve starts cold.
+    pub fn forget(&mut self) {
+        self.has_duals = false;
+    }
+
+    pub fn result(&self) -> &[Node] {
+        &self.best
+    }
+
+    pub fn endpoint_multiplier(&self) -> &[f64] {
+        &self.duals[self.duals.len() - 1].multiplier
+    }
+}
