@@ -92,9 +92,12 @@ class Bridge:
     def publish_state(self) -> None:
         if self.plant.scene.feet:
             self.publish_base()
-        self.states.publish(self.read_joints())
+        self.publish_joints()
         if self.transforms and abs(self.time - self.transformed) >= TRANSFORM_PERIOD:
             self.publish_transforms()
+
+    def publish_joints(self) -> None:
+        self.states.publish(self.read_joints())
 
     def publish_base(self) -> None:
         plant, header = self.plant, Header(stamp=stamp(self.time), frame_id=ODOMETRY_FRAME)

@@ -10,17 +10,18 @@ from pathlib import Path
 import mujoco
 import numpy as np
 import rclpy
-from ament_index_python import get_package_prefix, get_package_share_path
+from ament_index_python import  get_package_share_path
 from endpoint_ddp.msg import SolverStatus
 from geometry_msgs.msg import PoseStamped
 
 from simulation.bridge import Bridge
+from simulation.lockstep import PROGRAM
 from simulation.messages import pose_message
 from simulation.plant import Plant, Pose
 from simulation.scene import Scene, SceneError
 from simulation.view import running
 
-PROGRAM = Path(get_package_prefix("endpoint_ddp"), "lib/endpoint_ddp/mpc_node")
+
 CONFIG = get_package_share_path("endpoint_ddp") / "config"
 # The seconds that a move may take, and that the robot then rests before it is measured.
 PATIENCE, SETTLING = 10.0, 1.0

@@ -25,6 +25,10 @@ const BASE_LAG: f64 = 0.2;
 /// A reading never counts for more seconds than this.
 const LONGEST_READING: f64 = 0.05;
 
+/// How far past a stop, in radians, an encoder may read, and a plan may bulge between its points.
+const ENCODER_ERROR: f64 = 0.01;
+const BULGE: f64 = 2e-3;
+
 /// How the robot stands to its plan.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
 pub(super) enum Fit {
@@ -97,13 +101,8 @@ impl Reference {
         for all in [&mut point.v, &mut point.a, &mut point.forces] {
             all.fill(0.0);
         }
-        // An encoder may read a little past a stop. A joint that is well past it is left there.
-        for (q, joint) in point.joints_mut()[0].iter_mut().zip(&self.joints) {
-            let inside = q.clamp(joint.lower, joint.upper);
-            if (inside - *q).abs() < 0.01 * unit(joint) {
-                *q = inside;
-            }
-        }
+        
+        snap(point, &self.joints, ENCODER_ERROR);
         self.efforts.complete(point, &self.load);
         self.past.push().copy_from(point);
     }
@@ -191,6 +190,7 @@ impl Reference {
     /// Writes the state from which a plan that begins at `time` must start.
     pub fn start(&self, time: f64, out: &mut Point) {
         self.plan.sample(time, out);
+        snap(out, &self.joints, BULGE);
         for ((v, tug), joint) in out.joints_mut()[1]
             .iter_mut()
             .zip(&self.tug)
@@ -264,12 +264,23 @@ impl Reference {
         for planned in self.plan.points() {
             let point = self.output.push();
             point.copy_from(planned);
+            snap(point, &self.joints, BULGE);
             for (j, joint) in self.joints.iter().enumerate() {
                 let q = &mut point.joints_mut()[0][j];
                 *q = (*q + self.disturbance.offset[j])
                     .clamp(joint.lower.min(*q), joint.upper.max(*q));
                 point.effort[j] = point.effort[j].clamp(-joint.effort_limit, joint.effort_limit);
             }
+        }
+    }
+}
+
+/// Puts each joint that is a little past a limit on it. One that is well past is left there.
+fn snap(point: &mut Point, joints: &[Joint], within: f64) {
+    for (q, joint) in point.joints_mut()[0].iter_mut().zip(joints) {
+        let inside = q.clamp(joint.lower, joint.upper);
+        if (inside - *q).abs() < within * unit(joint) {
+            *q = inside;
         }
     }
 }
