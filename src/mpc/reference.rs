@@ -25,6 +25,8 @@ const BASE_LAG: f64 = 0.2;
 /// A reading never counts for more seconds than this.
 const LONGEST_READING: f64 = 0.05;
 
+/// An error that a stamp this many seconds off would explain is not put down to a disturbance.
+const TIME_DOUBT: f64 = 0.01;
 /// How far past a stop, in radians, an encoder may read, and a plan may bulge between its points.
 const ENCODER_ERROR: f64 = 0.01;
 const BULGE: f64 = 2e-3;
@@ -127,6 +129,8 @@ impl Reference {
             let excess = error - error.clamp(-leash, leash);
             if excess == 0.0 {
                 let resting = self.point.time >= self.rest;
+                let doubt = planned_v[j].abs() * TIME_DOUBT;
+                let error = error - error.clamp(-doubt, doubt);
                 self.disturbance.observe(j, error, dt, resting, options);
             } else if excess.abs() > leash.max(0.1 * unit(&self.joints[j])) {
                 return Fit::Lost;

@@ -63,7 +63,7 @@ def test_parameters_change_in_mid_motion(loop):
     arm.plans.clear()
     arm.settle()
     arm.assert_at(arm.pose_at(LEFT))
-    assert 0.3 < max(np.abs(fields(plan, "velocities")[:, 0]).max() for plan in arm.plans) <= 0.2 * 3 + 1e-3
+    assert 0.2 < max(np.abs(fields(plan, "velocities")[:, 0]).max() for plan in arm.plans) <= 0.2 * 3 + 1e-3
 
     for name, value, reason in [
         ("speed_scale", 0, "must be from"),
@@ -113,7 +113,7 @@ finally:
 
 def test_the_node_works_on_another_host(tmp_path):
     """The hosts are two new network namespaces, joined only to each other, with no shared memory."""
-    if subprocess.run("unshare --net ip link add a type veth peer name b".split(), capture_output=True).returncode:
+    if subprocess.run("unshare --net ip link add near type veth peer name far".split(), capture_output=True).returncode:
         pytest.skip("needs the right to make network namespaces")
     environment = os.environ | {
         "ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET",

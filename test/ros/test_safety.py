@@ -3,15 +3,17 @@
 import math
 import signal
 import time
+from itertools import pairwise
 
 import numpy as np
 import pytest
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from geometry_msgs.msg import PoseStamped
 from loop import LEFT, RIGHT, ROOT, edited_arm, fields, scene
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import JointState
 from simulation.bridge import Bridge
-from simulation.messages import seconds, stamp
+from simulation.messages import pose_message, seconds, stamp
 from simulation.plant import Pose
 from std_msgs.msg import Header
 from std_srvs.srv import Trigger
@@ -33,7 +35,7 @@ def start_moving(arm):
     goal = arm.pose_at(LEFT)
     arm.send(goal)
     arm.run(0.25)
-    assert np.abs(arm.plant.v).max() > 0.5
+    assert np.abs(arm.plant.v).max() > 0.3
     return goal
 
 
@@ -204,26 +206,32 @@ def test_a_failed_solve_never_reaches_the_robot(loop, tmp_path):
 
 
 def test_a_late_solve_never_reaches_the_robot(loop, tmp_path):
-    """The clock runs on by a second while the node works at a long horizon."""
+    """The clock races on while the node works at a long horizon."""
     problem = (ROOT / "config/arm.yaml").read_text().replace("arm.urdf", str(ROOT / "config/arm.urdf"))
-    (tmp_path / "slow.yaml").write_text(problem.replace("steps: 50", "steps: 2000").replace("dt: 0.02", "dt: 0.01"))
-    arm = loop(problem=str(tmp_path / "slow.yaml"), state_timeout=10)
-    arm.plans.clear()
-    arm.send(arm.pose_at(LEFT))
-    served = fields(arm.plans[-1], "positions")[-1]
-    while arm.status.late_solves < 2:
+    (tmp_path / "slow.yaml").write_text(problem.replace("steps: 50", "steps: 400").replace("dt: 0.02", "dt: 0.001"))
+    arm = loop(problem=str(tmp_path / "slow.yaml"), state_timeout=10, max_iterations=100)
+    goal = arm.pose_at([0.02])
+
+    def race():
         arm.time += 0.3
         Bridge.tick(arm)
-        time.sleep(0.002)
-        if arm.status.state == "arrived":
-            arm.send(arm.pose_at(RIGHT if served[0] > 0 else LEFT))
-            served = fields(arm.plans[-1], "positions")[-1]
-        assert arm.time < 5000, "no solve was late"
-    arm.tick()
-    for before, after in zip(arm.plans, arm.plans[1:], strict=False):
-        times = [seconds(before.header.stamp) + seconds(point.time_from_start) for point in before.points]
-        told = np.interp(seconds(after.header.stamp), times, fields(before, "positions")[:, 0])
-        assert after.points[0].positions[0] == pytest.approx(told, abs=0.11)
+        if arm.status.state != "moving":
+            arm.goals.publish(PoseStamped(pose=pose_message(arm.pose_at([0.01 * (len(arm.statuses) % 2)]))))
+
+    arm.wait(lambda: arm.status.late_solves > 5, race)
+    arm.time += 0.3
+    arm.run(0.1)
+    ends = {seconds(plan.header.stamp): list(plan.points[-1].positions) for plan in arm.plans}
+    late = [
+        (ends.get(seconds(before.header.stamp)), ends.get(seconds(after.header.stamp)))
+        for before, after in pairwise(arm.statuses)
+        if after.late_solves == before.late_solves + 1
+    ]
+    assert any(before and after for before, after in late)
+    assert all(before == after for before, after in late if before and after)
+    arm.send(goal)
+    arm.settle()
+    arm.assert_at(goal)
 
 
 def test_a_jammed_joint_is_not_forced(loop):

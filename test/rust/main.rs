@@ -1,10 +1,12 @@
 //! Tests of the library and the command from outside, in one binary to keep link time low.
 
 mod command;
+mod controller;
 mod encodings;
 mod mutation;
 mod output;
 mod problem_files;
 mod result_files;
+mod rig;
 mod sandbox;
 mod urdf;
