@@ -27,7 +27,10 @@ fn main() -> Result<(), Box<dyn Error>> {
     };
     let mut options = Options::default();
     options.solver.dynamics = dynamics.parse()?;
-    let (rig, cycles) = (Rig::new(problem, end_effector, options), seconds.parse::<f64>()? / PERIOD);
+    let (rig, cycles) = (
+        Rig::new(problem, end_effector, options),
+        seconds.parse::<f64>()? / PERIOD,
+    );
     let figures = match job.as_str() {
         "rates" => rates(rig, cycles as usize)?,
         _ => soak(rig, cycles as usize)?,
@@ -43,7 +46,11 @@ fn rates(mut rig: Rig, cycles: usize) -> Result<Value, String> {
     let mut spent = Some(0.0);
     for _ in 0..cycles {
         let before = *rig.controller.report();
-        if matches!(before.state, State::Holding | State::Arrived | State::Unreachable) && before.arrival <= rig.now {
+        if matches!(
+            before.state,
+            State::Holding | State::Arrived | State::Unreachable
+        ) && before.arrival <= rig.now
+        {
             let goal = Goal::new(rig.pose_at(&rig.near(&home, 0.6, &mut random)));
             (rig.controller.set_goal(goal, rig.now)).map_err(|e| e.to_string())?;
             spent = Some(0.0);
@@ -164,7 +171,8 @@ fn strike(
         }
         _ => {
             for step in 0..100 {
-                let goal = Goal::new(Translation3::from(near * (0.05 * f64::from(step)).sin()) * here);
+                let goal =
+                    Goal::new(Translation3::from(near * (0.05 * f64::from(step)).sin()) * here);
                 rig.controller.set_goal(goal.at(rig.now), rig.now)?;
                 run(rig, 2.0 * PERIOD);
             }
@@ -179,5 +187,9 @@ fn strike(
 fn resident_kib() -> Result<u64, Box<dyn Error>> {
     let status = std::fs::read_to_string("/proc/self/status")?;
     let line = status.lines().find_map(|line| line.strip_prefix("VmRSS:"));
-    Ok(line.ok_or("no VmRSS")?.trim_end_matches("kB").trim().parse()?)
+    Ok(line
+        .ok_or("no VmRSS")?
+        .trim_end_matches("kB")
+        .trim()
+        .parse()?)
 }

@@ -14,8 +14,17 @@ from rosidl_parser import definition as idl
 from rosidl_parser.parser import parse_idl_file
 
 RUNTIME = "rosidl_runtime_rs"
-BASIC = {"boolean": "bool", "octet": "u8", "char": "u8", "wchar": "u16", "float": "f32", "double": "f64"}
-BASIC |= {f"{sign}int{bits}": f"{sign or 'i'}{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)}
+BASIC = {
+    "boolean": "bool",
+    "octet": "u8",
+    "char": "u8",
+    "wchar": "u16",
+    "float": "f32",
+    "double": "f64",
+}
+BASIC |= {
+    f"{sign}int{bits}": f"{sign or 'i'}{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)
+}
 KEYWORDS = {"type", "loop", "match", "move", "ref", "use", "in", "fn", "mod", "box", "final"}
 MANIFEST = """[package]
 name = "{package}"
@@ -46,7 +55,9 @@ def rust_type(kind: idl.AbstractType, wire: bool) -> str:
     if isinstance(kind, idl.Array):
         return f"[{rust_type(kind.value_type, wire)}; {kind.size}]"
     if isinstance(kind, idl.BoundedSequence):
-        return f"{RUNTIME}::BoundedSequence<{rust_type(kind.value_type, True)}, {kind.maximum_size}>"
+        return (
+            f"{RUNTIME}::BoundedSequence<{rust_type(kind.value_type, True)}, {kind.maximum_size}>"
+        )
     if isinstance(kind, idl.UnboundedSequence):
         return f"{f'{RUNTIME}::Sequence' if wire else 'Vec'}<{rust_type(kind.value_type, wire)}>"
     raise SystemExit(f"no Rust type for {type(kind).__name__}")
@@ -64,12 +75,17 @@ def convert(value: str, kind: idl.AbstractType, to_wire: bool) -> str:
     if isinstance(kind, idl.Array):
         return f"{value}.map(|item| {convert('item', kind.value_type, to_wire)})"
     if isinstance(kind, idl.UnboundedSequence):
-        return f"{value}.into_iter().map(|item| {convert('item', kind.value_type, to_wire)}).collect()"
+        return (
+            f"{value}.into_iter().map(|item| {convert('item', kind.value_type, to_wire)}).collect()"
+        )
     return value
 
 
 def fields(message: idl.Message) -> list[tuple[str, idl.AbstractType]]:
-    return [(member.name + "_" * (member.name in KEYWORDS), member.type) for member in message.structure.members]
+    return [
+        (member.name + "_" * (member.name in KEYWORDS), member.type)
+        for member in message.structure.members
+    ]
 
 
 def structure(message: idl.Message, wire: bool) -> str:
@@ -88,7 +104,9 @@ impl {name} {{ {constants} }}"""
 
 def type_support(kind: idl.NamespacedType, what: str) -> str:
     """The trait method that hands out the type support of a `message` or a `service`."""
-    symbol = f"rosidl_typesupport_c__get_{what}_type_support_handle__{'__'.join(kind.namespaced_name())}"
+    symbol = (
+        f"rosidl_typesupport_c__get_{what}_type_support_handle__{'__'.join(kind.namespaced_name())}"
+    )
     return f"""fn get_type_support() -> *const std::ffi::c_void {{
         #[link(name = "{kind.namespaces[0]}__rosidl_typesupport_c")]
         extern "C" {{ fn {symbol}() -> *const std::ffi::c_void; }}
@@ -98,7 +116,11 @@ def type_support(kind: idl.NamespacedType, what: str) -> str:
 
 def wire_message(message: idl.Message) -> str:
     kind = message.structure.namespaced_type
-    name, c, sequence = kind.name, "__".join(kind.namespaced_name()), f"{RUNTIME}::Sequence<{kind.name}>"
+    name, c, sequence = (
+        kind.name,
+        "__".join(kind.namespaced_name()),
+        f"{RUNTIME}::Sequence<{kind.name}>",
+    )
     return f"""{structure(message, True)}
 #[link(name = "{kind.namespaces[0]}__rosidl_generator_c")]
 extern "C" {{
@@ -133,7 +155,10 @@ impl {RUNTIME}::RmwMessage for {name} {{
 def plain_message(message: idl.Message) -> str:
     name = message.structure.namespaced_type.name
     to_wire, from_wire = (
-        "".join(f"{field}: {convert(f'message.{field}', kind, direction)}," for field, kind in fields(message))
+        "".join(
+            f"{field}: {convert(f'message.{field}', kind, direction)},"
+            for field, kind in fields(message)
+        )
         for direction in (True, False)
     )
     return f"""{structure(message, False)}
@@ -210,7 +235,9 @@ class Bindings:
         """Leaves alone each file that would not change, so that Cargo does not rebuild."""
         for package, used in self.dependencies.items():
             lines = "".join(f'{name} = "*"\n' for name in sorted(used))
-            self.files[Path(package, "rust/Cargo.toml")] = MANIFEST.format(package=package, dependencies=lines)
+            self.files[Path(package, "rust/Cargo.toml")] = MANIFEST.format(
+                package=package, dependencies=lines
+            )
         for name, text in self.files.items():
             path = share / name
             if not path.exists() or path.read_text() != text:
@@ -221,7 +248,9 @@ class Bindings:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, required=True, help="the prefix to write under")
-    parser.add_argument("--own", type=Path, required=True, help="the IDL folder of the package being built")
+    parser.add_argument(
+        "--own", type=Path, required=True, help="the IDL folder of the package being built"
+    )
     parser.add_argument("interfaces", nargs="+")
     arguments = parser.parse_args()
     bindings = Bindings(arguments.own)

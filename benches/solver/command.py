@@ -81,7 +81,7 @@ def peak_megabytes(problem: Document) -> float:
 
 
 def progress(title: str, jobs: Sequence[Job]) -> Iterator[Job]:
-    return iter(tqdm(jobs, desc=title, leave=False))
+    yield from tqdm(jobs, desc=title, leave=False)
 
 
 def in_parallel(title: str, work: Callable[[Job], Done], jobs: Sequence[Job]) -> list[Done]:

@@ -32,7 +32,9 @@ NOISE, DELAY = (1e-4, 0.02), 0.004
 class Bridge:
     """Each `tick` takes the newest trajectory, simulates one period, and publishes the state."""
 
-    def __init__(self, node: Node, plant: Plant, rough: bool = False, period: float = 0.002) -> None:
+    def __init__(
+        self, node: Node, plant: Plant, rough: bool = False, period: float = 0.002
+    ) -> None:
         self.node, self.plant, self.rough, self.period = node, plant, rough, period
         self.time = 1.0  # zero is "no time" to ROS
         self.random = np.random.default_rng(0)
@@ -40,7 +42,9 @@ class Bridge:
         self.clock = node.create_publisher(Clock, "/clock", 10)
         self.states = node.create_publisher(JointState, "joint_states", 10)
         self.description = node.create_publisher(
-            String, "robot_description", QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+            String,
+            "robot_description",
+            QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL),
         )
         self.description.publish(String(data=plant.urdf))
         if plant.scene.feet:
@@ -69,14 +73,19 @@ class Bridge:
         names, none = message.joint_names, np.zeros(len(message.joint_names))
         start = seconds(message.header.stamp) or self.time
         times = np.array([start + seconds(point.time_from_start) for point in message.points])
-        rows = [[point.positions, point.velocities or none, point.effort or none] for point in message.points]
+        rows = [
+            [point.positions, point.velocities or none, point.effort or none]
+            for point in message.points
+        ]
         whole = rows and all(len(field) == len(names) for row in rows for field in row)
         if not (whole and set(names) <= set(self.plant.joints) and (np.diff(times) > 0).all()):
             fault = "it names an unknown joint, lacks points or positions, or has times that do not rise"
         elif not np.isfinite(commands := np.array(rows)).all():
             fault = "it is not finite"
         else:
-            self.plant.plan = Plan(times, [self.plant.joints.index(name) for name in names], commands)
+            self.plant.plan = Plan(
+                times, [self.plant.joints.index(name) for name in names], commands
+            )
             return
         self.node.get_logger().warning(f"dropped a trajectory: {fault}", throttle_duration_sec=2)
 
@@ -86,7 +95,11 @@ class Bridge:
     def read_joints(self) -> JointState:
         plant, spread = self.plant, NOISE if self.rough else (0, 0)
         q, v = self.random.normal([plant.q, plant.v], np.transpose([spread])).tolist()
-        self.readings.append(JointState(header=Header(stamp=stamp(self.time)), name=plant.joints, position=q, velocity=v))
+        self.readings.append(
+            JointState(
+                header=Header(stamp=stamp(self.time)), name=plant.joints, position=q, velocity=v
+            )
+        )
         return self.readings[0]
 
     def publish_state(self) -> None:
@@ -112,7 +125,9 @@ class Bridge:
     def publish_transforms(self) -> None:
         """Every link in the world, so that rviz needs no robot_state_publisher."""
         plant, links = self.plant, []
-        header = Header(stamp=stamp(self.time), frame_id=ODOMETRY_FRAME if plant.scene.feet else plant.root)
+        header = Header(
+            stamp=stamp(self.time), frame_id=ODOMETRY_FRAME if plant.scene.feet else plant.root
+        )
         for name in set(plant.links) - {header.frame_id}:
             pose, link = plant.pose(name), TransformStamped(header=header, child_frame_id=name)
             link.transform.translation = Vector3(**components("xyz", pose.position))

@@ -40,16 +40,30 @@ class Lockstep(Bridge):
         launcher: Sequence[str] = (),
         arguments: Sequence[str] = (),
     ) -> None:
-        node = rclpy.create_node("robot", namespace=namespace, start_parameter_services=False, enable_rosout=False)
+        node = rclpy.create_node(
+            "robot", namespace=namespace, start_parameter_services=False, enable_rosout=False
+        )
         super().__init__(node, plant, rough, PERIOD)
         self.goals = node.create_publisher(PoseStamped, "goal_pose", 10)
         self.statuses = self.collect(SolverStatus, "mpc_node/status")
         self.errors = self.collect(TrackingError, "mpc_node/tracking_error")
         self.plans: list[JointTrajectory] = []
-        given = {"end_effector": plant.scene.end_effector, "use_sim_time": True, "time_budget": 0} | parameters
+        given = {
+            "end_effector": plant.scene.end_effector,
+            "use_sim_time": True,
+            "time_budget": 0,
+        } | parameters
         file, self.log = folder / "params.yaml", folder / "log"
         file.write_text(yaml.safe_dump({"/**/mpc_node": {"ros__parameters": given}}))
-        command = [*launcher, str(PROGRAM), "--ros-args", "-r", f"__ns:={namespace}", "--params-file", str(file)]
+        command = [
+            *launcher,
+            str(PROGRAM),
+            "--ros-args",
+            "-r",
+            f"__ns:={namespace}",
+            "--params-file",
+            str(file),
+        ]
         with self.log.open("w") as log:
             self.process = subprocess.Popen([*command, *arguments], stdout=log, stderr=log)
 
@@ -84,7 +98,9 @@ class Lockstep(Bridge):
             if done():
                 return
             if self.process.poll() is not None or time.monotonic() > deadline:
-                raise RuntimeError(f"mpc_node does not answer (exit code {self.process.poll()}):\n{self.log.read_text()}")
+                raise RuntimeError(
+                    f"mpc_node does not answer (exit code {self.process.poll()}):\n{self.log.read_text()}"
+                )
             meanwhile()
             time.sleep(2e-4)
 
@@ -121,7 +137,9 @@ class Lockstep(Bridge):
     def send(self, goal: Pose, at: float = 0.0, frame: str = "") -> None:
         """Sends a goal, and runs until the node has taken or refused it."""
         heard = self.status.goals_accepted + self.status.goals_refused
-        self.goals.publish(PoseStamped(header=Header(stamp=stamp(at), frame_id=frame), pose=pose_message(goal)))
+        self.goals.publish(
+            PoseStamped(header=Header(stamp=stamp(at), frame_id=frame), pose=pose_message(goal))
+        )
         for attempt in range(100):
             time.sleep(0.001 + 0.02 * attempt)
             self.tick()

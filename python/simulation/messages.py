@@ -26,7 +26,9 @@ def components(names: str, values: Array) -> dict[str, Any]:
 
 def pose_message(pose: Pose) -> geometry.Pose:
     position, quaternion = components("xyz", pose.position), components("wxyz", pose.quaternion)
-    return geometry.Pose(position=geometry.Point(**position), orientation=geometry.Quaternion(**quaternion))
+    return geometry.Pose(
+        position=geometry.Point(**position), orientation=geometry.Quaternion(**quaternion)
+    )
 
 
 def pose_of(message: geometry.Pose) -> Pose:

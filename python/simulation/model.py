@@ -36,7 +36,10 @@ def tidy(urdf: ElementTree.Element, folder: Path, shapes: bool) -> str:
     robot = ElementTree.Element("robot", name="robot")
     robot.extend(copy.deepcopy(part) for part in urdf if part.tag in ("link", "joint"))
     for link in robot.iter("link"):
-        kinds = [[one for one in link.findall(tag) if is_drawable(one, folder)] for tag in ("visual", "collision")]
+        kinds = [
+            [one for one in link.findall(tag) if is_drawable(one, folder)]
+            for tag in ("visual", "collision")
+        ]
         drawn = (kinds[0] or kinds[1]) if shapes else []
         for shape in drawn:
             shape.tag, shape.attrib = "collision", {}
@@ -46,8 +49,12 @@ def tidy(urdf: ElementTree.Element, folder: Path, shapes: bool) -> str:
     for inertia in robot.iter("inertia"):
         for axis in ("ixx", "iyy", "izz"):
             inertia.set(axis, repr(number(axis, inertia.get(axis)) + 1e-9))
-    options = dict.fromkeys(("fusestatic", "discardvisual", "strippath", "inertiafromgeom"), "false")
-    ElementTree.SubElement(ElementTree.SubElement(robot, "mujoco"), "compiler", options, balanceinertia="true")
+    options = dict.fromkeys(
+        ("fusestatic", "discardvisual", "strippath", "inertiafromgeom"), "false"
+    )
+    ElementTree.SubElement(
+        ElementTree.SubElement(robot, "mujoco"), "compiler", options, balanceinertia="true"
+    )
     return ElementTree.tostring(robot, "unicode")
 
 
@@ -72,7 +79,9 @@ def build(scene: Scene, urdf: ElementTree.Element, rough: bool, shapes: bool) ->
 
     touch = {"friction": [GROUND_FRICTION, 0, 0], "solref": [0.005, 1]}
     plane = mujoco.mjtGeom.mjGEOM_PLANE
-    spec.worldbody.add_geom(type=plane, size=[0, 0, 1], rgba=[0.93, 0.94, 0.96, 1], contype=0, **touch)
+    spec.worldbody.add_geom(
+        type=plane, size=[0, 0, 1], rgba=[0.93, 0.94, 0.96, 1], contype=0, **touch
+    )
     if scene.feet:
         spec.worldbody.first_body().add_freejoint()
     for foot, radius in scene.feet.items():
@@ -106,5 +115,9 @@ def add_marker(spec: mujoco.MjSpec) -> None:
 
 
 def rod(tip: Iterable[float], radius: float) -> dict[str, Any]:
-    shape = {"type": mujoco.mjtGeom.mjGEOM_CAPSULE, "size": [radius, 0, 0], "fromto": [0, 0, 0, *tip]}
+    shape = {
+        "type": mujoco.mjtGeom.mjGEOM_CAPSULE,
+        "size": [radius, 0, 0],
+        "fromto": [0, 0, 0, *tip],
+    }
     return shape | {"contype": 0, "conaffinity": 0}

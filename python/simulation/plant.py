@@ -39,7 +39,10 @@ class Plan(NamedTuple):
     def at(self, time: float) -> Array:
         """Linear between points, and the nearer end outside them."""
         whole, share = divmod(float(np.interp(time, self.times, range(len(self.times)))), 1)
-        before, after = self.commands[int(whole)], self.commands[min(int(whole) + 1, len(self.times) - 1)]
+        before, after = (
+            self.commands[int(whole)],
+            self.commands[min(int(whole) + 1, len(self.times) - 1)],
+        )
         return np.asarray(before + share * (after - before))
 
 
@@ -53,7 +56,9 @@ class Plant:
             spec = build(scene, tree, rough, shapes)
             self.root: str = spec.worldbody.first_body().name
             self.links = [link.attrib["name"] for link in tree.findall("link")]
-            self.joints: list[str] = [one.name for one in spec.joints if one.type != mujoco.mjtJoint.mjJNT_FREE]
+            self.joints: list[str] = [
+                one.name for one in spec.joints if one.type != mujoco.mjtJoint.mjJNT_FREE
+            ]
             self.add_servos(spec, tree)
             self.model = spec.compile()
         except (ElementTree.ParseError, ValueError) as error:
@@ -64,19 +69,31 @@ class Plant:
         self.q[:] = per_joint("start", scene.start, self.joints, [0.0] * count)
         mujoco.mj_kinematics(self.model, self.data)
         if scene.feet:
-            self.data.qpos[2] -= min(self.data.body(foot).xpos[2] - radius for foot, radius in scene.feet.items())
+            self.data.qpos[2] -= min(
+                self.data.body(foot).xpos[2] - radius for foot, radius in scene.feet.items()
+            )
         mujoco.mj_forward(self.model, self.data)
         self.command: Array = np.array([self.q, self.v, self.data.qfrc_bias[-count:]])
         self.plan: Plan | None = None
 
     def add_servos(self, spec: mujoco.MjSpec, tree: ElementTree.Element) -> None:
         scene, joints = self.scene, self.joints
-        limits = {one.get("name"): limit for one in tree.findall("joint") for limit in one.findall("limit")}
-        efforts = [float(limits[name].get("effort", 0)) if name in limits else 0.0 for name in joints]
-        self.kp = per_joint("kp", scene.kp, joints, [(top or USUAL_EFFORT) / FULL_EFFORT_ERROR for top in efforts])
+        limits = {
+            one.get("name"): limit
+            for one in tree.findall("joint")
+            for limit in one.findall("limit")
+        }
+        efforts = [
+            float(limits[name].get("effort", 0)) if name in limits else 0.0 for name in joints
+        ]
+        self.kp = per_joint(
+            "kp", scene.kp, joints, [(top or USUAL_EFFORT) / FULL_EFFORT_ERROR for top in efforts]
+        )
         self.kd = per_joint("kd", scene.kd, joints, [DAMPING_TIME * kp for kp in self.kp])
         armatures = per_joint("armature", scene.armature, joints, [0.0] * len(joints))
-        for name, kp, kd, armature, top in zip(joints, self.kp, self.kd, armatures, efforts, strict=True):
+        for name, kp, kd, armature, top in zip(
+            joints, self.kp, self.kd, armatures, efforts, strict=True
+        ):
             spec.joint(name).armature = armature
             # The feedback is the actuator's bias, which MuJoCo integrates implicitly.
             servo = spec.add_actuator(target=name, trntype=mujoco.mjtTrn.mjTRN_JOINT)

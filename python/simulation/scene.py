@@ -23,8 +23,14 @@ def locate(address: str, beside: Path) -> Path:
     """The file at a path or a `package://` address."""
     if not address.startswith("package://"):
         return beside / address.removeprefix("file://")
-    roots = [Path(root) for root in os.environ.get("ROS_PACKAGE_PATH", "").split(os.pathsep) if root]
-    roots += [Path(root, "share") for root in os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep) if root]
+    roots = [
+        Path(root) for root in os.environ.get("ROS_PACKAGE_PATH", "").split(os.pathsep) if root
+    ]
+    roots += [
+        Path(root, "share")
+        for root in os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep)
+        if root
+    ]
     for root in roots:
         if (path := root / address.removeprefix("package://")).exists():
             return path
@@ -44,7 +50,9 @@ def number(key: str, value: Any, least: float = -math.inf) -> float:
             return parsed
     except (TypeError, ValueError):
         pass
-    raise SceneError(f"{key}: {value!r} is not a finite number" + f" from {least:g} up" * (least > -math.inf))
+    raise SceneError(
+        f"{key}: {value!r} is not a finite number" + f" from {least:g} up" * (least > -math.inf)
+    )
 
 
 def per_joint(key: str, value: PerJoint, joints: list[str], defaults: list[float]) -> list[float]:
@@ -85,4 +93,5 @@ class Scene:
             raise SceneError(f"{path}: `{unknown[0]}` is not one of the keys {', '.join(known)}")
         if not isinstance(entries.get("feet", {}), dict):
             raise SceneError(f"{path}: `feet` must give a radius for each link")
-        return Scene(**entries | {"urdf": locate(str(entries["urdf"]), path.parent)})
+        entries["urdf"] = locate(str(entries["urdf"]), path.parent)
+        return Scene(**entries)

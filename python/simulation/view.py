@@ -35,7 +35,9 @@ def window(plant: Plant) -> Iterator[Callable[[], bool]]:
         raise SceneError("there is no display for a window; record a video instead")
     from mujoco import viewer
 
-    with viewer.launch_passive(plant.model, plant.data, show_left_ui=False, show_right_ui=False) as shown:
+    with viewer.launch_passive(
+        plant.model, plant.data, show_left_ui=False, show_right_ui=False
+    ) as shown:
         aim(shown.cam, plant)
 
         def draw() -> bool:
@@ -87,7 +89,9 @@ def video(plant: Plant, path: Path) -> Iterator[Callable[[], bool]]:
 
 
 @contextmanager
-def running(bridge: Bridge, speed: float, show: bool, record: Path | None) -> Iterator[Callable[[], bool]]:
+def running(
+    bridge: Bridge, speed: float, show: bool, record: Path | None
+) -> Iterator[Callable[[], bool]]:
     """Gives a function that makes one tick, at `speed` times real time at most.
 
     That function is false once the window has been closed.

@@ -18,6 +18,9 @@ const HIGHEST_FREQUENCY: f64 = 40.0;
 const LARGEST_SHARE: f64 = 0.4;
 /// Swings smaller than this, in radians, are noise.
 const SMALLEST_SWING: f64 = 1e-3;
+/// And those that last more seconds than this are no ringing.
+const LONGEST_SWING: f64 = 1.5;
+const LEAST_GAIN: f64 = 1.0 / 32.0;
 
 pub(super) struct Disturbance {
     joints: Vec<Estimate>,
@@ -35,6 +38,8 @@ struct Estimate {
     gain: f64,
     /// The signed peaks of the error's present swing, and of the two before it.
     swings: [f64; 3],
+    /// How long the present swing has lasted.
+    swing_time: f64,
 }
 
 impl Disturbance {
@@ -53,6 +58,7 @@ impl Disturbance {
             unit: unit(joint),
             gain: 1.0,
             swings: [0.0; 3],
+            swing_time: 0.0,
         });
         let mut joints: Vec<_> = estimates.collect();
         // Legs that stand form closed chains, in which integrators would fight each other.
@@ -70,7 +76,7 @@ impl Disturbance {
     /// Takes the planned position minus the measured one, which has lasted `dt`.
     pub fn observe(&mut self, joint: usize, error: f64, dt: f64, resting: bool, options: &Options) {
         let estimate = &mut self.joints[joint];
-        estimate.watch_for_ringing(error, resting);
+        estimate.adapt_gain(error, dt, resting);
         let step = estimate.gain * options.disturbance_rate * error * dt;
         let furthest = options.max_deviation * estimate.unit;
         let (load, offset) = (&mut self.load[joint], &mut self.offset[joint]);
@@ -90,21 +96,37 @@ impl Disturbance {
 }
 
 impl Estimate {
-    /// Halves the gain whenever a whole period of the error fails to die down: the servo is then
-    /// much softer than was guessed.
-    fn watch_for_ringing(&mut self, error: f64, resting: bool) {
+    /// Halves the gain whenever a whole period of the error fails to die down, since the servo is
+    /// then much softer than was guessed. An error that stays on one side gives the gain back.
+    fn adapt_gain(&mut self, error: f64, dt: f64, resting: bool) {
         let [present, last, first] = self.swings;
-        if !resting {
-            self.swings = [0.0; 3];
-        } else if error * present >= 0.0 {
+        let noise = self.unit
+            * if resting {
+                SMALLEST_SWING
+            } else {
+                10.0 * SMALLEST_SWING
+            };
+        if error * present >= 0.0 {
             self.swings[0] = error.signum() * error.abs().max(present.abs());
-        } else if error.abs() > SMALLEST_SWING * self.unit {
-            let rings =
-                first.abs() > SMALLEST_SWING * self.unit && present.abs() > 0.5 * first.abs();
-            if rings && self.gain > 1.0 / 64.0 {
+            self.swing_time += dt;
+            if self.swing_time > LONGEST_SWING && error.abs() > noise {
+                (self.gain, self.swing_time) = ((2.0 * self.gain).min(1.0), 0.0);
+            }
+        } else if error.abs() > noise {
+            let recent = self.swing_time < LONGEST_SWING;
+            if recent
+                && first.abs() > noise
+                && present.abs() > 0.7 * first.abs()
+                && self.gain > LEAST_GAIN
+            {
                 self.gain *= 0.5;
             }
-            self.swings = [error, present, last];
+            self.swings = if recent {
+                [error, present, last]
+            } else {
+                [error, 0.0, 0.0]
+            };
+            self.swing_time = 0.0;
         }
     }
 }

@@ -11,6 +11,8 @@ const STEPS: usize = 50;
 const HORIZON: f64 = 0.3;
 /// Stands in for an endpoint constraint that would repeat the rows of the contacts.
 const FIRM: f64 = 1e5;
+/// The factor on a muted cost.
+const MUTED: f64 = 2e-3;
 
 /// The problem of an arm that is known only by its URDF text.
 ///
@@ -101,10 +103,7 @@ pub(super) fn resting(problem: &Problem, options: &Options) -> Problem {
             Term::Effort => factors.effort,
             _ => 1.0,
         };
-        match &mut cost.weight {
-            Weight::Uniform(weight) => *weight *= factor,
-            Weight::Rows(weights) => weights.iter_mut().for_each(|weight| *weight *= factor),
-        }
+        (rows_mut(&mut cost.weight).iter_mut()).for_each(|weight| *weight *= factor);
     }
     if options.hard_limits {
         problem.limits = Limits {
@@ -119,6 +118,32 @@ pub(super) fn resting(problem: &Problem, options: &Options) -> Problem {
     let firmness = firmness(&problem);
     demand(&mut problem, Term::Velocity, firmness);
     problem
+}
+
+/// Gives `problem` the running costs of `stated`, or with `mute` all but takes out those that would
+/// move a robot that is already at its goal.
+///
+/// Only the endpoint holds the end effector, so on the way such costs pull it off the goal. That is
+/// their purpose in a move, and it would spoil a small correction or the tracking of a stream.
+pub(super) fn mute_preferences(problem: &mut Problem, stated: &Problem, mute: bool) {
+    let costs = problem.costs.iter_mut().chain(&mut problem.phases[0].costs);
+    for (cost, stated) in costs.zip(stated.costs.iter().chain(&stated.phases[0].costs)) {
+        let keeps = matches!(
+            cost.term,
+            Term::Velocity | Term::Acceleration | Term::JointLimits | Term::VelocityLimits
+        );
+        let factor = if mute && !keeps { MUTED } else { 1.0 };
+        for (row, weight) in rows_mut(&mut cost.weight).iter_mut().enumerate() {
+            *weight = factor * stated.weight.at(row);
+        }
+    }
+}
+
+fn rows_mut(weight: &mut Weight) -> &mut [f64] {
+    match weight {
+        Weight::Uniform(weight) => std::slice::from_mut(weight),
+        Weight::Rows(weights) => weights,
+    }
 }
 
 /// The weight that an endpoint term on every joint takes, or `None` if it can be a constraint.

@@ -6,10 +6,10 @@
 use nalgebra::Isometry3;
 
 use super::effort::Efforts;
-use super::formulation::{demand, demanded, firmness, goal_terms, resting};
+use super::formulation::{demand, demanded, firmness, goal_terms, mute_preferences, resting};
 use super::goal::frame_goal;
 use super::plan::{advance, blend};
-use super::{Options, Plan, Point};
+use super::{Options, Plan, Point, unit};
 use crate::dynamics::Kinematics;
 use crate::dynamics::ik::FrameGoal;
 use crate::model::FrameId;
@@ -18,6 +18,8 @@ use crate::solver::{Settings, Status, Summary};
 
 /// How far a result may be from its own dynamics, and past a limit that it is then clamped to.
 const SLACK: f64 = 1e-4;
+/// The radians that plans keep from a joint's stops, since no servo follows exactly.
+const CLEARANCE: f64 = 0.02;
 /// How far, in metres and in radians, a plan may end from its goal.
 const ON_GOAL: f64 = 2e-6;
 /// A last velocity smaller than this is rounded to rest.
@@ -42,6 +44,8 @@ pub(super) struct Move<'a> {
     /// The joints' positions at the end, or a hint of them.
     pub posture: &'a [f64],
     pub load: &'a [f64],
+    /// Whether to move as little as can be, whatever else the costs would prefer.
+    pub direct: bool,
     pub seed: Seed<'a>,
 }
 
@@ -54,7 +58,7 @@ pub(super) enum Flaw {
 }
 
 pub(super) struct Mover {
-    /// As the user stated it, with the true limits.
+    /// With the options' weights and the true limits.
     problem: Problem,
     to_goal: Planner,
     to_posture: Planner,
@@ -79,7 +83,7 @@ impl Mover {
         let posture = Term::Posture(vec![0.0; problem.robot.joints().len()]);
         demand(&mut to_posture, posture, firmness(problem));
         Ok(Self {
-            problem: problem.clone(),
+            problem: resting(problem, options),
             to_goal: Planner::new(to_goal, settings.clone())?,
             to_posture: Planner::new(to_posture, settings)?,
             penalty,
@@ -104,6 +108,7 @@ impl Mover {
         let posed = planner.update(|problem| {
             pose(problem, &self.problem, request, dt, self.speed_scale);
             aim(problem, request, self.penalty);
+            mute_preferences(problem, &self.problem, request.direct);
         });
         posed.map_err(refused)?;
         if !matches!(request.seed, Seed::Iterate) {
@@ -224,12 +229,18 @@ fn pose(problem: &mut Problem, stated: &Problem, request: &Move, dt: f64, speed_
     for (contact, stated) in problem.contacts.iter_mut().zip(&stated.contacts) {
         contact.damping = stated.damping.min(dt.recip());
     }
-    // The limits leave room for the start, and for a goal that lies right on one.
+    // Plans keep clear of the stops, but leave room for a start or a goal that is not.
     let ([q, v, _], joints) = (start.joints(), problem.robot.joints_mut());
     for (j, (joint, stated)) in joints.iter_mut().zip(stated.robot.joints()).enumerate() {
+        let margin = (CLEARANCE * unit(stated)).min(0.05 * (stated.upper - stated.lower));
         let end = request.posture[j];
-        joint.lower = stated.lower.min(q[j].min(end) - SLACK);
-        joint.upper = stated.upper.max(q[j].max(end) + SLACK);
+        let room = if end == q[j] && request.goal.is_some() {
+            0.0
+        } else {
+            SLACK
+        };
+        joint.lower = (stated.lower + margin).min(q[j]).min(end - room);
+        joint.upper = (stated.upper - margin).max(q[j]).max(end + room);
         joint.velocity_limit = (stated.velocity_limit * speed_scale).max(v[j].abs());
     }
 }

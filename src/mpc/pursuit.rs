@@ -13,8 +13,11 @@ use crate::dynamics::ik::InverseKinematics;
 use crate::model::{FrameId, Robot};
 use crate::problem::{Problem, ProblemError};
 
-/// This near its end, in seconds, a plan is followed rather than solved again.
-const FINAL_APPROACH: f64 = 0.1;
+/// With this share of the horizon left, a plan is followed rather than solved again: it would
+/// take a jerk to correct it.
+const FINAL_APPROACH: f64 = 1.0 / 3.0;
+/// No move takes fewer seconds.
+const SHORTEST_MOVE: f64 = 0.1;
 /// A deadline further off than this, in seconds, is waited for at rest.
 const LONGEST_MOVE: f64 = 10.0;
 /// A plan that has come to end further than these metres and radians from its goal is made again.
@@ -41,6 +44,8 @@ struct Task {
     /// Whether that posture must be found again.
     outdated: bool,
     streaming: bool,
+    /// Whether the robot has arrived once, and this is a correction.
+    settling: bool,
     /// When the robot's plan arrives, once it has one for this target.
     arrival: Option<f64>,
     /// The length of the last move that was posed.
@@ -62,6 +67,7 @@ impl Task {
             solved,
             outdated: false,
             streaming: false,
+            settling: false,
             arrival: None,
             duration: 0.0,
             attempt: 0,
@@ -108,7 +114,7 @@ impl Pursuit {
         Ok(Self {
             robot: robot.clone(),
             frame,
-            horizon: (phase.dt * phase.steps as f64).max(2.0 * FINAL_APPROACH),
+            horizon: (phase.dt * phase.steps as f64).max(SHORTEST_MOVE),
             mover: Mover::new(problem, frame, options)?,
             timing: Timing::new(robot),
             ik: InverseKinematics::new(robot),
@@ -222,6 +228,7 @@ impl Pursuit {
             goal: (!to_posture).then(|| frame_goal(self.frame, &task.target, cycle.options)),
             posture: &self.posture[joints..],
             load: &cycle.reference.disturbance.load,
+            direct: task.streaming || task.settling,
             seed: match task.arrival {
                 Some(_) if !task.streaming => Seed::Plan(&cycle.reference.plan),
                 _ if task.warm => Seed::Iterate,
@@ -292,26 +299,25 @@ impl Pursuit {
             return None;
         }
         if let Some(arrival) = task.arrival.filter(|_| !task.streaming) {
-            if arrival - start.time > FINAL_APPROACH {
+            if arrival - start.time > FINAL_APPROACH * self.horizon {
                 return Some(arrival - start.time);
             }
             if arrival <= cycle.now && self.has_drifted(task, cycle) {
                 *task = Task::new(task.target, None, task.solved);
-                task.outdated = true;
+                (task.outdated, task.settling) = (true, true);
             }
             return None;
         }
         let left = task.deadline.map(|deadline| deadline - start.time);
         let (pace, least) = match left.filter(|left| *left > 0.0) {
             _ if task.streaming => (Pace::BRISK, options.tracking_horizon),
-            Some(left) => (Pace::BRISK, left.max(0.5 * FINAL_APPROACH)),
+            Some(left) => (Pace::BRISK, left.max(SHORTEST_MOVE)),
             None => (Pace::CALM, self.horizon),
         };
         let posture = &self.posture[self.posture.len() - self.robot.joints().len()..];
         let timing = self.timing.at(&self.robot, options, start, pace);
         let duration = timing.to_reach(start, posture, least);
-        let early =
-            duration > LONGEST_MOVE && timing.to_reach(start, posture, LONGEST_MOVE) < least / 1.5;
+        let early = left.is_some_and(|left| left > timing.to_reach(start, posture, LONGEST_MOVE));
         (!early).then(|| duration * self.attempts()[task.attempt].0)
     }
 
@@ -354,6 +360,7 @@ impl Pursuit {
                 "the goal is out of reach; the plan ends at the nearest pose found",
             ),
             _ if task.streaming => (State::Tracking, ""),
+            _ if task.settling => (State::Arrived, ""),
             Some(arrival) if arrival <= now => (State::Arrived, ""),
             Some(arrival) if late(arrival) => {
                 (State::Moving, "the limits do not allow the goal's time")

@@ -103,7 +103,7 @@ impl Reference {
         for all in [&mut point.v, &mut point.a, &mut point.forces] {
             all.fill(0.0);
         }
-        
+
         snap(point, &self.joints, ENCODER_ERROR);
         self.efforts.complete(point, &self.load);
         self.past.push().copy_from(point);

@@ -18,7 +18,7 @@ pub enum State {
     Moving,
     /// The plan follows a stream of goals.
     Tracking,
-    /// The plan has ended, at the goal.
+    /// The plan has ended at the goal. Small corrections may follow.
     Arrived,
     /// The goal is out of reach, and the plan ends at the nearest pose.
     Unreachable,

@@ -7,7 +7,9 @@ from pathlib import Path
 import pytest
 
 # Under `colcon test` nothing else keeps these tests' goals from a real robot.
-os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST", ROS_DOMAIN_ID=str(30 + os.getpid() % 70))
+os.environ.update(
+    ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST", ROS_DOMAIN_ID=str(30 + os.getpid() % 70)
+)
 os.environ.pop("ROS_STATIC_PEERS", None)
 os.environ.setdefault("MUJOCO_GL", "disable")
 sys.path.insert(0, str(Path(__file__).parents[2] / "python"))

@@ -96,13 +96,18 @@ class Loop(Lockstep):
         pytest.fail(f"no answer from {name}")
 
     def set(self, name, value):
-        request = SetParameters.Request(parameters=[Parameter(name, value=value).to_parameter_msg()])
+        request = SetParameters.Request(
+            parameters=[Parameter(name, value=value).to_parameter_msg()]
+        )
         return self.call(SetParameters, "set_parameters", request).results[0]
 
     def audit(self):
         """Each plan keeps to the limits, and passes joint_trajectory_controller's checks."""
         for plan in self.plans:
-            q, v, a, effort = (fields(plan, name) for name in ("positions", "velocities", "accelerations", "effort"))
+            q, v, a, effort = (
+                fields(plan, name)
+                for name in ("positions", "velocities", "accelerations", "effort")
+            )
             times = [seconds(point.time_from_start) for point in plan.points]
             assert times[0] == 0
             assert (np.diff(times) > 0).all()
@@ -112,5 +117,7 @@ class Loop(Lockstep):
             assert all(np.isfinite(values).all() for values in (q, v, a, effort))
             assert not v[-1].any()
             joints = [self.plant.model.joint(name) for name in plan.joint_names]
-            low, high = np.transpose([joint.range if joint.limited[0] else [-np.inf, np.inf] for joint in joints])
+            low, high = np.transpose(
+                [joint.range if joint.limited[0] else [-np.inf, np.inf] for joint in joints]
+            )
             assert ((low <= q) & (q <= high)).all()

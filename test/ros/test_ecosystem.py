@@ -14,7 +14,6 @@ from geometry_msgs.msg import PoseStamped
 from loop import LEFT, ROOT, fields, scene
 from simulation.lockstep import PROGRAM
 from simulation.messages import pose_message, pose_of
-
 from std_msgs.msg import Float64MultiArray
 from visualization_msgs.msg import InteractiveMarkerFeedback, MarkerArray
 from visualization_msgs.srv import GetInteractiveMarkers
@@ -24,7 +23,10 @@ KP, KD = [600.0, 900.0, 500.0, 200.0, 200.0, 100.0], [24.0, 36.0, 20.0, 8.0, 8.0
 
 
 def sections(path):
-    return {name.rsplit("/")[-1]: body["ros__parameters"] for name, body in yaml.safe_load(path.read_text()).items()}
+    return {
+        name.rsplit("/")[-1]: body["ros__parameters"]
+        for name, body in yaml.safe_load(path.read_text()).items()
+    }
 
 
 def test_a_position_interface_gets_no_efforts_and_no_steady_error(loop):
@@ -49,7 +51,10 @@ def test_motor_commands_sample_the_plan_and_end_at_rest(loop):
     arm = loop(commands="motor", kp=KP, kd=KD)
     arm.send(arm.pose_at(LEFT))
     arm.run(0.3)
-    columns, now = streamed(arm, "position", "velocity", "effort", "kp", "kd"), arm.plans[-1].points[0]
+    columns, now = (
+        streamed(arm, "position", "velocity", "effort", "kp", "kd"),
+        arm.plans[-1].points[0],
+    )
     expected = [now.positions, now.velocities, now.effort, KP, KD]
     np.testing.assert_allclose([column[-1].data for column in columns], expected, atol=1e-9)
     assert max(now.velocities) > 0.5
@@ -74,11 +79,17 @@ def test_the_torque_stream_closes_the_servo(loop):
 def test_each_ros2_control_mode_fits_together(loop, mode):
     folder = ROOT / "config/ros2_control"
     nodes = sections(folder / f"{mode}.yaml")
-    urdf = xacro.process_file(str(folder / "arm.urdf.xacro"), mappings={"mode": mode, "gazebo": "true"}).toxml()
+    urdf = xacro.process_file(
+        str(folder / "arm.urdf.xacro"), mappings={"mode": mode, "gazebo": "true"}
+    ).toxml()
     arm = loop(robot_description=urdf, **nodes.pop("mpc_node"))
     plan, manager = arm.plans[-1], nodes.pop("controller_manager")
     hardware = ElementTree.fromstring(urdf).findall("ros2_control/joint")
-    offered = {(joint.get("name"), one.get("name")) for joint in hardware for one in joint.iter("command_interface")}
+    offered = {
+        (joint.get("name"), one.get("name"))
+        for joint in hardware
+        for one in joint.iter("command_interface")
+    }
     claimed = set()
     for name, controller in nodes.items():
         assert controller["joints"] == plan.joint_names
@@ -92,7 +103,9 @@ def test_each_ros2_control_mode_fits_together(loop, mode):
 @pytest.mark.parametrize("name", ["arm", "z1", "z1_hardware", "b1"])
 def test_each_parameter_file_starts_the_node(loop, name):
     file = ROOT / f"config/node/{name}.yaml"
-    robot = loop(scene(name.removesuffix("_hardware")), link={"arguments": ["--params-file", str(file)]})
+    robot = loop(
+        scene(name.removesuffix("_hardware")), link={"arguments": ["--params-file", str(file)]}
+    )
     assert robot.status.state == "holding"
 
 
@@ -101,7 +114,9 @@ def test_a_launch_file_names_what_exists(path):
     tree, share = ElementTree.parse(path).getroot(), get_package_share_path("endpoint_ddp")
     known = {one.get("name") for one in [*tree.findall("arg"), *tree.findall("let")]}
     assert set(re.findall(r"\$\(var (\w+)\)", path.read_text())) <= known
-    text = path.read_text().replace("$(var folder)", "$(find-pkg-share endpoint_ddp)/config/ros2_control")
+    text = path.read_text().replace(
+        "$(var folder)", "$(find-pkg-share endpoint_ddp)/config/ros2_control"
+    )
     for mode, robot in product(MODES, ["z1", "b1", "arm"]):
         chosen = text.replace("$(var mode)", mode).replace("$(var robot)", robot)
         for file in re.findall(r"\$\(find-pkg-share endpoint_ddp\)/([\w./]+)", chosen):
@@ -141,11 +156,17 @@ def tell(arm, topic, message):
 
 
 def test_the_marker_sets_the_goal_and_rviz_finds_its_topics(marked):
-    (handle,) = marked.call(GetInteractiveMarkers, "/goal_marker/get_interactive_markers", GetInteractiveMarkers.Request()).markers
+    (handle,) = marked.call(
+        GetInteractiveMarkers,
+        "/goal_marker/get_interactive_markers",
+        GetInteractiveMarkers.Request(),
+    ).markers
     assert len({(one.interaction_mode, str(one.orientation)) for one in handle.controls}) == 6
     assert np.less(pose_of(handle.pose).miss(marked.plant.pose()), 1e-4).all()
     goal = marked.pose_at(LEFT)
-    release = InteractiveMarkerFeedback(header=handle.header, marker_name=handle.name, pose=pose_message(goal))
+    release = InteractiveMarkerFeedback(
+        header=handle.header, marker_name=handle.name, pose=pose_message(goal)
+    )
     release.event_type = InteractiveMarkerFeedback.MOUSE_UP
     tell(marked, "goal_marker/feedback", release)
     marked.assert_at(goal)
@@ -153,7 +174,12 @@ def test_the_marker_sets_the_goal_and_rviz_finds_its_topics(marked):
 
     topics = dict(marked.node.get_topic_names_and_types())
     view = yaml.safe_load((ROOT / "config/rviz/mpc.rviz").read_text())["Visualization Manager"]
-    kinds = {"Path": "Path", "MarkerArray": "MarkerArray", "RobotModel": "String", "SetGoal": "PoseStamped"}
+    kinds = {
+        "Path": "Path",
+        "MarkerArray": "MarkerArray",
+        "RobotModel": "String",
+        "SetGoal": "PoseStamped",
+    }
     for part in view["Displays"] + view["Tools"]:
         if topic := part.get("Topic") or part.get("Description Topic"):
             assert topics["/" + topic["Value"]][0].endswith(kinds.pop(part["Class"].split("/")[1]))
@@ -172,13 +198,21 @@ def test_a_2d_goal_keeps_the_height_and_swings_round(marked):
     [
         ("urdf: absent.urdf\nend_effector: tool", "absent.urdf"),
         (f"urdf: {ROOT}/config/arm.urdf\nend_effector: claw", "no link `claw`"),
-        (f"urdf: {ROOT}/config/arm.urdf\nend_effector: tool\nkp: {{knee: 3}}", "no joint matches `knee`"),
+        (
+            f"urdf: {ROOT}/config/arm.urdf\nend_effector: tool\nkp: {{knee: 3}}",
+            "no joint matches `knee`",
+        ),
         (f"urdf: {ROOT}/config/arm.urdf\nend_effector: tool\ngain: 3", "`gain` is not one of"),
     ],
 )
 def test_the_bridge_refuses_a_bad_scene(tmp_path, scene_text, said):
     (tmp_path / "scene.yaml").write_text(scene_text)
-    command = [PROGRAM.with_name("mujoco_bridge"), "--ros-args", "-p", f"scene:={tmp_path}/scene.yaml"]
+    command = [
+        PROGRAM.with_name("mujoco_bridge"),
+        "--ros-args",
+        "-p",
+        f"scene:={tmp_path}/scene.yaml",
+    ]
     done = subprocess.run(command, capture_output=True, text=True, timeout=60)
     assert done.returncode == 2
     assert said in done.stderr

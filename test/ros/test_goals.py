@@ -14,7 +14,8 @@ from tf2_msgs.msg import TFMessage
 
 
 @pytest.mark.parametrize(
-    ("dynamics", "factorization"), [("inverse", "null-qr"), ("forward", "null-lu"), ("inverse", "schur")]
+    ("dynamics", "factorization"),
+    [("inverse", "null-qr"), ("forward", "null-lu"), ("inverse", "schur")],
 )
 def test_the_arm_stays_then_reaches_each_goal(loop, dynamics, factorization):
     arm = loop(dynamics=dynamics, factorization=factorization)
@@ -72,7 +73,9 @@ def test_a_stream_is_tracked_without_lag(loop, ahead):
     centre, began, misses = arm.plant.pose(), arm.time, []
 
     def path(time):
-        return Pose(centre.position + [0, 0.08 * (1 - np.cos(1.5 * (time - began))), 0], centre.quaternion)
+        return Pose(
+            centre.position + [0, 0.08 * (1 - np.cos(1.5 * (time - began))), 0], centre.quaternion
+        )
 
     while arm.time < began + 3:
         when = arm.time + (ahead or 0)
@@ -88,7 +91,9 @@ def test_a_stream_is_tracked_without_lag(loop, ahead):
 @pytest.mark.parametrize(("kind", "welded"), [("position", 3), ("pointing", 1)])
 def test_an_arm_of_few_joints_takes_part_of_a_pose(loop, tmp_path, kind, welded):
     joints = ["flange_roll", "wrist_pitch", "wrist_roll"][:welded]
-    few = edited_arm(tmp_path, *((f'"{name}" type="revolute"', f'"{name}" type="fixed"') for name in joints))
+    few = edited_arm(
+        tmp_path, *((f'"{name}" type="revolute"', f'"{name}" type="fixed"') for name in joints)
+    )
     arm = loop(few, goal_kind=kind, pointing_axis=[1, 0, 0])
     goal = arm.pose_at(LEFT[:-welded])
     mujoco.mju_quatIntegrate(goal.quaternion, np.array([1.0, 0, 0]), 1.0)
@@ -105,8 +110,14 @@ def test_goals_in_tf_frames_and_in_the_robots_own(loop):
     table, cup = TransformStamped(child_frame_id="table"), TransformStamped(child_frame_id="cup")
     table.header.frame_id, table.transform.translation.x = "base", 0.4
     table.transform.rotation.w = table.transform.rotation.z = np.sqrt(0.5)
-    cup.header.frame_id, cup.transform.translation.x, cup.transform.translation.z = "table", 0.1, 0.3
-    latched = arm.node.create_publisher(TFMessage, "/tf_static", QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL))
+    cup.header.frame_id, cup.transform.translation.x, cup.transform.translation.z = (
+        "table",
+        0.1,
+        0.3,
+    )
+    latched = arm.node.create_publisher(
+        TFMessage, "/tf_static", QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+    )
     latched.publish(TFMessage(transforms=[table]))
     down = Pose(np.zeros(3), np.array([np.sqrt(0.5), 0, np.sqrt(0.5), 0]))
     for _ in range(200):  # until both topics are joined

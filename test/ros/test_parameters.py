@@ -18,7 +18,10 @@ ARM = ["-p", "end_effector:=tool", "-p", f"problem:={ROOT}/config/arm.yaml"]
     ("arguments", "said"),
     [
         ([], "end_effector: is required"),
-        ([*ARM, "-p", "end_effector:=tol"], "end_effector: no frame is named `tol`; the nearest is `tool`"),
+        (
+            [*ARM, "-p", "end_effector:=tol"],
+            "end_effector: no frame is named `tol`; the nearest is `tool`",
+        ),
         ([*ARM, "-p", "end_effector:=base"], "end_effector: no joint moves"),
         ([*ARM, "-p", "speed_scal:=0.1"], "the nearest is `speed_scale`"),
         ([*ARM, "-p", "speed_scale:=2"], "speed_scale: must be from 0.01 to 1"),
@@ -29,15 +32,26 @@ ARM = ["-p", "end_effector:=tool", "-p", f"problem:={ROOT}/config/arm.yaml"]
         ([*ARM, "-p", "use_sim_time:=3"], "use_sim_time: must be true or false"),
         ([*ARM, "-p", "kp:=[1, 2]"], "kp: has 2 numbers, and the robot has 6 joints"),
         ([*ARM, "-p", "commands:=torque"], "kp: is required"),
-        ([*ARM, "-p", "goal_kind:=pointing", "-p", "factorization:=schur"], "factorization: `schur` cannot"),
+        (
+            [*ARM, "-p", "goal_kind:=pointing", "-p", "factorization:=schur"],
+            "factorization: `schur` cannot",
+        ),
         ([*ARM, "-p", "problem:=absent.yaml"], "problem: absent.yaml"),
-        (["-p", "end_effector:=tool", "-p", "robot_description:=<robot"], "parameter robot_description"),
+        (
+            ["-p", "end_effector:=tool", "-p", "robot_description:=<robot"],
+            "parameter robot_description",
+        ),
         ([*ARM, "--params-file", "absent.yaml"], "absent.yaml"),
-        ([*ARM, "--params-file", f"{ROOT}/config/arm.yaml"], "is not under a node's `ros__parameters`"),
+        (
+            [*ARM, "--params-file", f"{ROOT}/config/arm.yaml"],
+            "is not under a node's `ros__parameters`",
+        ),
     ],
 )
 def test_a_bad_start_is_refused_by_name(arguments, said):
-    done = subprocess.run([PROGRAM, "--ros-args", *arguments], capture_output=True, text=True, timeout=60)
+    done = subprocess.run(
+        [PROGRAM, "--ros-args", *arguments], capture_output=True, text=True, timeout=60
+    )
     assert done.returncode == 2
     assert said in done.stderr
 
@@ -49,7 +63,9 @@ def test_later_values_win_and_a_shared_unknown_name_is_a_warning(loop, tmp_path)
     arguments = ["--params-file", str(tmp_path / "shared.yaml"), "-p", "acceleration:=3"]
     arm = loop(acceleration=9.0, link={"arguments": arguments})
     request = GetParameters.Request(names=["acceleration", "weights.effort"])
-    assert [value.double_value for value in arm.call(GetParameters, "get_parameters", request).values] == [3, 2]
+    assert [
+        value.double_value for value in arm.call(GetParameters, "get_parameters", request).values
+    ] == [3, 2]
     assert "no parameter is named `sped_scale`; the nearest is `speed_scale`" in arm.log.read_text()
 
 
@@ -63,7 +79,11 @@ def test_parameters_change_in_mid_motion(loop):
     arm.plans.clear()
     arm.settle()
     arm.assert_at(arm.pose_at(LEFT))
-    assert 0.2 < max(np.abs(fields(plan, "velocities")[:, 0]).max() for plan in arm.plans) <= 0.2 * 3 + 1e-3
+    assert (
+        0.2
+        < max(np.abs(fields(plan, "velocities")[:, 0]).max() for plan in arm.plans)
+        <= 0.2 * 3 + 1e-3
+    )
 
     for name, value, reason in [
         ("speed_scale", 0, "must be from"),
@@ -79,7 +99,11 @@ def test_parameters_change_in_mid_motion(loop):
 def test_the_manual_lists_every_parameter(loop):
     names = loop().call(ListParameters, "list_parameters", ListParameters.Request()).result.names
     section = (ROOT / "docs/node.md").read_text().split("## Parameters")[1].split("\n## ")[0]
-    listed = [name for row in re.findall(r"^\| (`.*?) \|", section, re.M) for name in re.findall("`(.*?)`", row)]
+    listed = [
+        name
+        for row in re.findall(r"^\| (`.*?) \|", section, re.M)
+        for name in re.findall("`(.*?)`", row)
+    ]
     assert sorted(listed) == sorted(names)
 
 
@@ -113,7 +137,10 @@ finally:
 
 def test_the_node_works_on_another_host(tmp_path):
     """The hosts are two new network namespaces, joined only to each other, with no shared memory."""
-    if subprocess.run("unshare --net ip link add near type veth peer name far".split(), capture_output=True).returncode:
+    if subprocess.run(
+        ["unshare", "--net", "ip", "link", "add", "near", "type", "veth", "peer", "name", "far"],
+        capture_output=True,
+    ).returncode:
         pytest.skip("needs the right to make network namespaces")
     environment = os.environ | {
         "ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET",

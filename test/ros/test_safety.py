@@ -71,12 +71,19 @@ def test_best_effort_joint_states_are_heard(loop):
 
 @pytest.mark.parametrize(
     ("position", "warning"),
-    [([math.nan], "not a finite number"), ([1e9], "far outside its limits"), ([-2.5], "jumps by"), ([], "5 positions")],
+    [
+        ([math.nan], "not a finite number"),
+        ([1e9], "far outside its limits"),
+        ([-2.5], "jumps by"),
+        ([], "5 positions"),
+    ],
 )
 def test_a_bad_reading_is_dropped_with_a_warning(loop, position, warning):
     arm = loop()
     goal = start_moving(arm)
-    arm.garble = lambda s: [JointState(header=s.header, name=s.name, position=[*position, *s.position[1:]])]
+    arm.garble = lambda s: [
+        JointState(header=s.header, name=s.name, position=[*position, *s.position[1:]])
+    ]
     arm.run(0.1)
     arm.garble = lambda state: [state]
     arm.settle()
@@ -85,7 +92,9 @@ def test_a_bad_reading_is_dropped_with_a_warning(loop, position, warning):
 
 
 def test_nothing_is_sent_until_every_joint_is_known(loop, monkeypatch):
-    monkeypatch.setattr(Bridge, "read_joints", lambda self, read=Bridge.read_joints: part(read(self), range(5)))
+    monkeypatch.setattr(
+        Bridge, "read_joints", lambda self, read=Bridge.read_joints: part(read(self), range(5))
+    )
     arm = loop(planning=False)
     arm.wait(lambda: "shoulder" not in arm.status.detail, arm.tick)
     assert (arm.status.state, arm.status.detail) == ("waiting", "no fresh reading of flange_roll")
@@ -111,7 +120,11 @@ def test_stale_states_stop_the_robot_until_they_return(loop, driver):
 
 
 def test_a_continuous_joint_crosses_pi_the_short_way(loop, tmp_path):
-    turning = edited_arm(tmp_path, ('"shoulder_pan" type="revolute"', '"shoulder_pan" type="continuous"'), ('lower="-3.0" upper="3.0" ', ""))
+    turning = edited_arm(
+        tmp_path,
+        ('"shoulder_pan" type="revolute"', '"shoulder_pan" type="continuous"'),
+        ('lower="-3.0" upper="3.0" ', ""),
+    )
     turning.start = {"shoulder_pan": 2.9}
     arm = loop(turning)
 
@@ -173,7 +186,9 @@ def test_a_bad_goal_is_refused_and_the_last_stands(loop, position, scale, how, c
 
 def test_a_goal_out_of_reach_moves_the_arm_calmly_to_the_nearest_pose(loop):
     arm = loop()
-    arm.send(Pose(np.array([0, 3.0, 0.18]), arm.pose_at([np.pi / 2, 1.5, -1.5, 0, -0.8, 0]).quaternion))
+    arm.send(
+        Pose(np.array([0, 3.0, 0.18]), arm.pose_at([np.pi / 2, 1.5, -1.5, 0, -0.8, 0]).quaternion)
+    )
     arm.settle("unreachable")
     arm.assert_still()
     assert arm.plant.pose().position[1] > 0.75
@@ -207,8 +222,12 @@ def test_a_failed_solve_never_reaches_the_robot(loop, tmp_path):
 
 def test_a_late_solve_never_reaches_the_robot(loop, tmp_path):
     """The clock races on while the node works at a long horizon."""
-    problem = (ROOT / "config/arm.yaml").read_text().replace("arm.urdf", str(ROOT / "config/arm.urdf"))
-    (tmp_path / "slow.yaml").write_text(problem.replace("steps: 50", "steps: 400").replace("dt: 0.02", "dt: 0.001"))
+    problem = (
+        (ROOT / "config/arm.yaml").read_text().replace("arm.urdf", str(ROOT / "config/arm.urdf"))
+    )
+    (tmp_path / "slow.yaml").write_text(
+        problem.replace("steps: 50", "steps: 400").replace("dt: 0.02", "dt: 0.001")
+    )
     arm = loop(problem=str(tmp_path / "slow.yaml"), state_timeout=10, max_iterations=100)
     goal = arm.pose_at([0.02])
 
@@ -216,7 +235,9 @@ def test_a_late_solve_never_reaches_the_robot(loop, tmp_path):
         arm.time += 0.3
         Bridge.tick(arm)
         if arm.status.state != "moving":
-            arm.goals.publish(PoseStamped(pose=pose_message(arm.pose_at([0.01 * (len(arm.statuses) % 2)]))))
+            arm.goals.publish(
+                PoseStamped(pose=pose_message(arm.pose_at([0.01 * (len(arm.statuses) % 2)])))
+            )
 
     arm.wait(lambda: arm.status.late_solves > 5, race)
     arm.time += 0.3

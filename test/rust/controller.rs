@@ -155,8 +155,14 @@ fn a_robot_that_is_found_elsewhere_is_not_snapped_back() {
 #[test]
 fn a_sliding_joint_is_driven_like_the_others() {
     let slide = [
-        (r#""shoulder_pan" type="revolute""#, r#""shoulder_pan" type="prismatic""#),
-        (r#"lower="-3.0" upper="3.0" effort="40""#, r#"lower="-0.4" upper="0.4" effort="300""#),
+        (
+            r#""shoulder_pan" type="revolute""#,
+            r#""shoulder_pan" type="prismatic""#,
+        ),
+        (
+            r#"lower="-3.0" upper="3.0" effort="40""#,
+            r#"lower="-0.4" upper="0.4" effort="300""#,
+        ),
     ];
     let problem = arm_problem(&edited(URDF, &slide), "tool").unwrap();
     let mut rig = Rig::new(problem, "tool", Options::default());
@@ -169,8 +175,16 @@ fn a_robot_that_cannot_stand_still_is_refused() {
     let refusal = |change: fn(&mut endpoint_ddp::problem::Problem)| {
         let mut problem = arm_problem(URDF, "tool").unwrap();
         change(&mut problem);
-        Controller::new(problem, "tool", Options::default()).err().unwrap()
+        Controller::new(problem, "tool", Options::default())
+            .err()
+            .unwrap()
     };
-    assert_says(&refusal(|p| p.robot.joints_mut()[2].actuated = false), "robot.passive");
-    assert_says(&refusal(|p| p.phases.push(Phase::timed(9, 0.1))), "one timed phase");
+    assert_says(
+        &refusal(|p| p.robot.joints_mut()[2].actuated = false),
+        "robot.passive",
+    );
+    assert_says(
+        &refusal(|p| p.phases.push(Phase::timed(9, 0.1))),
+        "one timed phase",
+    );
 }

@@ -167,7 +167,8 @@ impl Rig {
                 // The jam supplies the effort that stops its joint within this step.
                 let mut pushed = a.clone();
                 tau[jammed] += 1.0;
-                self.body.forward_dynamics(&self.q, &self.v, &tau, &mut pushed);
+                self.body
+                    .forward_dynamics(&self.q, &self.v, &tau, &mut pushed);
                 let effort = (-self.v[jammed] / dt - a[jammed]) / (pushed[jammed] - a[jammed]);
                 (a.iter_mut().zip(&pushed)).for_each(|(a, pushed)| *a += effort * (pushed - *a));
             }
@@ -197,7 +198,10 @@ impl Rig {
                 let range = joint.lower.min(start)..=joint.upper.max(start);
                 require(range.contains(&q[j]), "leaves a position limit")?;
                 require(v[j].abs() <= joint.velocity_limit, "is too fast")?;
-                require(effort[j].abs() <= joint.effort_limit, "asks for too much effort")?;
+                require(
+                    effort[j].abs() <= joint.effort_limit,
+                    "asks for too much effort",
+                )?;
                 require(a[j].is_finite(), "is not finite")?;
                 let leap = q[j] - from[j] - 0.5 * (v[j] + from_v[j]) * dt;
                 require(leap.abs() <= 0.02, "leaps")?;
