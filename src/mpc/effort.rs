@@ -6,6 +6,9 @@ use super::Point;
 use crate::dynamics::{Kinematics, RigidBody};
 use crate::problem::{Contact, Problem};
 
+/// The rate, in 1/s, at which the legs take the speed out of a sway.
+const SWAY_DAMPING: f64 = 6.0;
+
 /// Inverse dynamics of a robot whose contacts hold.
 pub(super) struct Efforts {
     body: RigidBody,
@@ -14,6 +17,7 @@ pub(super) struct Efforts {
     frame_jacobian: DMatrix<f64>,
     /// A row for each number in [`Point::forces`].
     jacobian: DMatrix<f64>,
+    mass: DMatrix<f64>,
     tau: Vec<f64>,
 }
 
@@ -26,6 +30,7 @@ impl Efforts {
             contacts: active.map(|&c| problem.contacts[c].clone()).collect(),
             frame_jacobian: DMatrix::zeros(6, robot.nv()),
             jacobian: DMatrix::zeros(Point::new(problem).forces.len(), robot.nv()),
+            mass: DMatrix::zeros(robot.nv(), robot.nv()),
             tau: vec![0.0; robot.nv()],
         }
     }
@@ -45,6 +50,29 @@ impl Efforts {
             let rows = self.jacobian.column(base + joint);
             let carried: f64 = rows.iter().zip(&point.forces).map(|(j, f)| j * f).sum();
             *effort = self.tau[base + joint] + load[joint] - carried;
+        }
+    }
+
+    /// Writes the legs' efforts that damp a floating base's sway, from each joint's planned
+    /// velocity less its measured one. Other joints' efforts are left as they are.
+    ///
+    /// A heavy body on joint servos is a lightly damped spring, which every move sets swinging.
+    pub fn damp_sway(&mut self, point: &Point, lag: &[f64], efforts: &mut [f64]) {
+        self.stack_jacobians(point);
+        self.body.mass_matrix(&point.q, &mut self.mass);
+        let of_joints = |row: usize, j: usize| self.jacobian[(row, 6 + j)];
+        let at_feet = |row| {
+            (lag.iter().enumerate())
+                .map(|(j, v)| of_joints(row, j) * v)
+                .sum()
+        };
+        let twist = -self.solve(self.gather(at_feet));
+        let pull = self.solve(self.mass.fixed_view::<6, 6>(0, 0) * twist * SWAY_DAMPING);
+        for (j, effort) in efforts.iter_mut().enumerate() {
+            let leverage = self.gather(|row| of_joints(row, j));
+            if leverage != Vector6::zeros() {
+                *effort = -leverage.dot(&pull);
+            }
         }
     }
 
@@ -69,18 +97,33 @@ impl Efforts {
         }
     }
 
-    /// F ← F + B (BᵀB)⁻¹ (τ_base − BᵀF), where B is the base's columns of J.
+    /// F ← F + B (BᵀB)⁻¹ (τ_base − BᵀF).
     fn balance(&self, forces: &mut [f64]) {
-        let lever = |row: usize| self.jacobian.fixed_view::<1, 6>(row, 0).transpose();
-        let mut lacking = Vector6::from_column_slice(&self.tau[..6]);
-        let mut gram = Matrix6::identity() * 1e-10;
-        for (row, force) in forces.iter().enumerate() {
-            lacking -= lever(row) * *force;
-            gram += lever(row) * lever(row).transpose();
-        }
-        let pull = gram.cholesky().map(|factor| factor.solve(&lacking));
+        let carried = self.gather(|row| forces[row]);
+        let pull = self.solve(Vector6::from_column_slice(&self.tau[..6]) - carried);
         for (row, force) in forces.iter_mut().enumerate() {
-            *force += lever(row).dot(&pull.unwrap_or_default());
+            *force += self.lever(row).dot(&pull);
         }
+    }
+
+    /// A row of B, which is the base's columns of J.
+    fn lever(&self, row: usize) -> Vector6<f64> {
+        self.jacobian.fixed_view::<1, 6>(row, 0).transpose()
+    }
+
+    /// Bᵀx.
+    fn gather(&self, x: impl Fn(usize) -> f64) -> Vector6<f64> {
+        let rows = 0..self.jacobian.nrows();
+        rows.map(|row| self.lever(row) * x(row)).sum()
+    }
+
+    /// (BᵀB)⁻¹ y.
+    fn solve(&self, y: Vector6<f64>) -> Vector6<f64> {
+        let squares =
+            (0..self.jacobian.nrows()).map(|row| self.lever(row) * self.lever(row).transpose());
+        let gram = squares.sum::<Matrix6<f64>>() + Matrix6::identity() * 1e-10;
+        gram.cholesky()
+            .map(|factor| factor.solve(&y))
+            .unwrap_or_default()
     }
 }

@@ -58,6 +58,8 @@ pub(super) struct Reference {
     seen: Vec<f64>,
     /// What the leash adds to each joint's velocity at the start of the next plan.
     tug: Vec<f64>,
+    /// Each joint's planned velocity less its measured one.
+    lag: Vec<f64>,
     efforts: Efforts,
     point: Point,
 }
@@ -79,6 +81,7 @@ impl Reference {
             load: vec![0.0; joints.len()],
             seen: vec![0.0; joints.len() + 1],
             tug: vec![0.0; joints.len()],
+            lag: vec![0.0; joints.len()],
             efforts: Efforts::new(problem),
             point: Point::new(problem),
             joints,
@@ -95,6 +98,7 @@ impl Reference {
         self.past.clear();
         self.seen.fill(now);
         self.tug.fill(0.0);
+        self.lag.fill(0.0);
         self.load.copy_from_slice(&self.disturbance.load);
         self.rest = now;
         let point = self.plan.push();
@@ -127,6 +131,7 @@ impl Reference {
                 options.max_deviation * unit(&self.joints[j]),
             );
             let excess = error - error.clamp(-leash, leash);
+            self.lag[j] = planned_v[j] - v[j];
             if excess == 0.0 {
                 let resting = self.point.time >= self.rest;
                 let doubt = planned_v[j].abs() * TIME_DOUBT;
@@ -135,12 +140,13 @@ impl Reference {
             } else if excess.abs() > leash.max(0.1 * unit(&self.joints[j])) {
                 return Fit::Lost;
             } else {
-                self.tug[j] = (v[j] - planned_v[j]) * excess / error;
+                self.tug[j] = -self.lag[j] * excess / error;
                 self.pull(j, -excess);
                 fit = Fit::Pulled;
             }
         }
         if let Some(dt) = (measurement.base_time()).and_then(|time| self.look_back(count, time)) {
+            (self.efforts).damp_sway(&self.point, &self.lag, &mut self.disturbance.load);
             self.follow_base(measurement, dt / BASE_LAG);
         }
         fit
