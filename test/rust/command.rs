@@ -229,3 +229,32 @@ fn standard_output_gets_the_result_alone() {
     sandbox.script("echo earlier > log; $0 solve --out /dev/stdout >> log", 0);
     assert!(sandbox.read("log").starts_with("earlier\n{"));
 }
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_workspace_past_the_limit_is_refused_within_2_gb() {
+    let sandbox = Sandbox::new();
+    let link = |n: usize| {
+        let parent = if n == 0 {
+            "tool".into()
+        } else {
+            format!("l{}", n - 1)
+        };
+        format!(
+            "<link name='l{n}'/><joint name='j{n}' type='continuous'><parent link='{parent}'/><child link='l{n}'/></joint>"
+        )
+    };
+    let tail: String = (0..250).map(link).collect();
+    sandbox.write(
+        "arm.urdf",
+        edited(URDF, &[("</robot>", &(tail + "</robot>"))]),
+    );
+    sandbox.write(
+        "arm.yaml",
+        edited(PROBLEM, &[("steps: 50", "steps: 100000")]),
+    );
+    assert_says(
+        &sandbox.script("ulimit -v 2000000; $0 solve arm.yaml", 2),
+        "the limit is 1024 MiB",
+    );
+}

@@ -23,20 +23,19 @@ pub fn run(arguments: &Solve) -> Result<ExitCode, Failure> {
         None => format::built_in_problem()?,
     };
     arguments.solver.apply(&mut file.settings)?;
-    let guess = arguments
-        .guess
-        .as_ref()
-        .map(|path| format::read_guess(path, &file.problem))
-        .transpose()?;
     let outputs = outputs(arguments, [&arguments.problem, &file.urdf])?;
     let name = arguments
         .problem
         .as_deref()
         .unwrap_or(Path::new("the built-in arm"));
-    let named = |error| format!("{}: {error}", name.display());
-    let mut planner = Planner::new(file.problem, file.settings.clone()).map_err(named)?;
-    if let Some(guess) = &guess {
-        planner.set_guess(guess).map_err(named)?;
+
+    let mut planner = Planner::new(file.problem, file.settings.clone())
+        .map_err(|error| format!("{}: {error}", name.display()))?;
+    if let Some(path) = &arguments.guess {
+        let guess = format::read_guess(path, planner.problem())?;
+        planner
+            .set_guess(&guess)
+            .map_err(|error| format!("{}: {error}", path.display()))?;
     }
 
     // Without a handler, a signal ends the command as it ends any other.
