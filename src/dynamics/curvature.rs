@@ -20,6 +20,11 @@ pub(crate) enum Variable {
     Force(usize),
 }
 
+/// Takes the terms `value · δfirst · δsecond` whose sum is φ's second-order change.
+pub(crate) trait Sink<T> {
+    fn add(&mut self, first: Variable, second: Variable, value: T);
+}
+
 /// The covectors of one freedom. Those on ω are its `force_by`.
 #[derive(Clone, Copy)]
 struct Covectors<T> {
@@ -96,7 +101,7 @@ impl<T: Lanes> Curvature<T> {
         self.freedoms.fill(Covectors::zero());
     }
 
-    /// Adds μᵀτ, and gives its entries by the contact forces to `emit`. Needs `differentiate_forces`.
+    /// Adds μᵀτ, and gives its entries by the contact forces to `sink`. Needs `differentiate_forces`.
     #[inline(always)]
     pub fn add_torques(
         &mut self,
@@ -104,7 +109,7 @@ impl<T: Lanes> Curvature<T> {
         (holds, forces): (&[Hold], &[T]),
         data: &Data<T>,
         mu: &[T],
-        emit: &mut impl FnMut(Variable, Variable, &T),
+        sink: &mut impl Sink<T>,
     ) {
         self.links[0].twist = base_motion(tree, mu, data);
         for (k, freedom) in tree.freedoms.iter().enumerate().skip(tree.base_size()) {
@@ -154,10 +159,10 @@ impl<T: Lanes> Curvature<T> {
                     .lin
                     .cross_add(change.lin, wrench.ang.cross(change.ang));
                 for (row, entry) in hold.rows().zip(change.array()) {
-                    emit(
+                    sink.add(
                         Variable::Position(tree.freedoms[k].column),
                         Variable::Force(row),
-                        &-entry,
+                        -entry,
                     );
                 }
             }
@@ -221,15 +226,10 @@ impl<T: Lanes> Curvature<T> {
         self.freedoms[k].turn += covector;
     }
 
-    /// Gives `emit` the terms `value · δi · δj` whose sum is φ's second-order change. The base's
-    /// position is taken in world axes, in which nothing curves.
+    /// Gives `sink` all that was added. The base's position is taken in world axes, in which
+    /// nothing curves.
     #[inline(always)]
-    pub fn finish(
-        &self,
-        tree: &Tree,
-        data: &Data<T>,
-        emit: &mut impl FnMut(Variable, Variable, &T),
-    ) {
+    pub fn finish(&self, tree: &Tree, data: &Data<T>, sink: &mut impl Sink<T>) {
         use Variable::{Acceleration, Position, Velocity};
         let first_turning = tree.base_size() / 2;
         for (k, freedom) in tree.freedoms.iter().enumerate() {
@@ -247,30 +247,30 @@ impl<T: Lanes> Curvature<T> {
                 // Freedoms of one joint meet twice, once from each side.
                 let same = tree.freedoms[j].link == freedom.link;
                 let share = T::splat(if same { 0.5 } else { 1.0 });
-                emit(
+                sink.add(
                     Velocity(other),
                     Velocity(column),
-                    &(own.velocity_twist.dot(above.axis) * share),
+                    own.velocity_twist.dot(above.axis) * share,
                 );
                 if j >= first_turning {
                     let by_v = own.velocity_twist.dot(above.twist_by_q) + by[1].dot(omega);
-                    emit(Position(other), Velocity(column), &by_v);
-                    emit(Position(other), Acceleration(column), &by[2].dot(omega));
+                    sink.add(Position(other), Velocity(column), by_v);
+                    sink.add(Position(other), Acceleration(column), by[2].dot(omega));
                 }
                 if j >= first_turning && k >= first_turning {
                     let moving = own.twist.dot(above.twist_by_q)
                         + own.acceleration.dot(above.acceleration_by_q);
                     let by_q = own.turn.dot_add(above.axis.ang, moving + by[0].dot(omega));
-                    emit(Position(other), Position(column), &(by_q * share));
+                    sink.add(Position(other), Position(column), by_q * share);
                 }
                 if !same {
                     let by_v =
                         own.twist.dot(above.axis) + own.acceleration.dot(above.acceleration_by_v);
-                    emit(Velocity(other), Position(column), &by_v);
-                    emit(
+                    sink.add(Velocity(other), Position(column), by_v);
+                    sink.add(
                         Acceleration(other),
                         Position(column),
-                        &own.acceleration.dot(above.axis),
+                        own.acceleration.dot(above.axis),
                     );
                 }
             }

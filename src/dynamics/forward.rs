@@ -28,6 +28,8 @@ pub(crate) struct Forward<T> {
     delassus: Vec<T>,
     factor: Vec<T>,
     spare: Vec<T>,
+    /// The columns in which one contact's rows of J L⁻¹ are not zero, falling.
+    reached: Vec<usize>,
 }
 
 impl<T: Lanes> Forward<T> {
@@ -42,6 +44,7 @@ impl<T: Lanes> Forward<T> {
             jacobian: vec![zero; rows * nv],
             delassus: vec![zero; rows * rows],
             factor: vec![zero; rows * rows],
+            reached: Vec::with_capacity(nv),
             spare: vec![zero; nv.max(3 * rows)],
         }
     }
@@ -105,29 +108,44 @@ impl<T: Lanes> Forward<T> {
     ) {
         let (nv, rows) = (self.nv, drift.len());
         self.jacobian[..rows * nv].fill(T::zero());
+        solve_transposed(&self.pattern, &self.mass, (0..nv).rev(), motion);
         for hold in holds {
-            let point = data.point(&hold.site);
-            for &freedom in &tree.links[hold.site.link].support {
+            let (point, support) = (data.point(&hold.site), &tree.links[hold.site.link].support);
+            for &freedom in support {
                 let twist = data.freedoms[freedom].axis.at(point).array();
                 for (row, entry) in hold.rows().zip(twist) {
                     self.jacobian[row * nv + tree.freedoms[freedom].column] += entry;
                 }
             }
-        }
-        solve_transposed(&self.pattern, &self.mass, motion);
-        for i in 0..rows {
-            solve_transposed(
-                &self.pattern,
-                &self.mass,
-                &mut self.jacobian[i * nv..][..nv],
-            );
-            for k in 0..nv {
-                self.spare[k] = self.jacobian[i * nv + k] * self.mass[k * (nv + 1)];
+            self.reached.clear();
+            if let Some(last) = support
+                .iter()
+                .map(|&freedom| tree.freedoms[freedom].column)
+                .max()
+            {
+                self.reached
+                    .extend(std::iter::successors(Some(last), |&column| {
+                        self.pattern[column].first().copied()
+                    }));
             }
-            drift[i] -= dot(&self.spare[..nv], motion);
-            for j in 0..=i {
-                self.delassus[i * rows + j] =
-                    dot(&self.spare[..nv], &self.jacobian[j * nv..][..nv]);
+            for i in hold.rows() {
+                solve_transposed(
+                    &self.pattern,
+                    &self.mass,
+                    self.reached.iter().copied(),
+                    &mut self.jacobian[i * nv..][..nv],
+                );
+                for &k in &self.reached {
+                    self.spare[k] = self.jacobian[i * nv + k] * self.mass[k * (nv + 1)];
+                    drift[i] = self.spare[k].neg_mul_add(motion[k], drift[i]);
+                }
+                for j in 0..=i {
+                    let mut sum = T::zero();
+                    for &k in &self.reached {
+                        sum = self.spare[k].mul_add(self.jacobian[j * nv + k], sum);
+                    }
+                    (self.delassus[i * rows + j], self.delassus[j * rows + i]) = (sum, sum);
+                }
             }
         }
         self.solve_delassus(drift);
@@ -198,12 +216,17 @@ fn pattern(tree: &Tree) -> Vec<Vec<usize>> {
         .collect()
 }
 
-/// b ← L⁻ᵀ b
+/// b ← L⁻ᵀ b, where the result is zero but in `rows`, which fall.
 #[inline(always)]
-fn solve_transposed<T: Lanes>(pattern: &[Vec<usize>], factor: &[T], b: &mut [T]) {
-    for (i, columns) in pattern.iter().enumerate().rev() {
+fn solve_transposed<T: Lanes>(
+    pattern: &[Vec<usize>],
+    factor: &[T],
+    rows: impl Iterator<Item = usize>,
+    b: &mut [T],
+) {
+    for i in rows {
         let (row, known) = (&factor[i * b.len()..], b[i]);
-        for &j in columns {
+        for &j in &pattern[i] {
             b[j] = row[j].neg_mul_add(known, b[j]);
         }
     }

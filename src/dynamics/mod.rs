@@ -15,7 +15,7 @@ pub(crate) mod rnea;
 mod tree;
 
 pub(crate) use contact::Hold;
-pub(crate) use curvature::{Curvature, Variable};
+pub(crate) use curvature::{Curvature, Sink, Variable};
 pub(crate) use data::{Data, Row};
 pub(crate) use forward::Forward;
 pub use frames::Kinematics;

@@ -7,7 +7,7 @@ use super::nullspace::Nullspace;
 use super::schur::Schur;
 use super::scratch::Scratch;
 use super::stage::{Quadratic, Shape, Stage};
-use super::{Failure, Method};
+use super::{Failure, Method, Pass};
 use crate::matrix::{Mat, Mode, Part, Pivoting, add_scaled, zeros};
 use crate::simd::Isa;
 
@@ -55,6 +55,15 @@ impl Step {
     }
 }
 
+/// How much of a node's policy is wanted.
+pub(super) enum Policy<'a> {
+    /// δu without its feed-forward term.
+    Feedback,
+    Control,
+    /// δu, and γ⁺ into this.
+    WithMultiplier(&'a mut [f64]),
+}
+
 enum Rows {
     None,
     Nullspace(Nullspace),
@@ -69,6 +78,8 @@ pub(super) struct Factor {
     kx: Mat,
     kc: Mat,
     k: Vec<f64>,
+    /// V′_xx times the gap.
+    carried: Vec<f64>,
 }
 
 impl Factor {
@@ -86,6 +97,7 @@ impl Factor {
             kx: Mat::new(isa, nu, nx),
             kc: Mat::new(isa, nu, nr),
             k: zeros(nu),
+            carried: zeros(shape.next),
         }
     }
 
@@ -158,11 +170,22 @@ impl Factor {
     }
 
     /// The backward pass of the gradients. `miss` sums this node's part of r_x δx̂_N.
-    pub fn add_gradient(&mut self, stage: &Stage, next: &Value, miss: &mut [f64], s: &mut Scratch) {
+    pub fn add_gradient(
+        &mut self,
+        stage: &Stage,
+        next: &Value,
+        pass: Pass,
+        miss: &mut [f64],
+        s: &mut Scratch,
+    ) {
         let ([ahead, qu, spare, _], vx) = (&mut s.vectors, &mut self.value.x);
         let ahead = &mut ahead[..stage.shape.next];
         ahead.copy_from_slice(&next.x);
-        next.xx.apply_transposed(1.0, &stage.gap, ahead);
+        if pass != Pass::Again {
+            self.carried.fill(0.0);
+            next.xx.apply_transposed(1.0, &stage.gap, &mut self.carried);
+        }
+        add_scaled(ahead, 1.0, &self.carried);
         next.xc.apply_transposed(1.0, &stage.gap, miss);
         stage.pull_back(&stage.gradient, vx, qu);
         stage.transition.pull(ahead, vx, qu);
@@ -178,18 +201,21 @@ impl Factor {
         }
     }
 
-    /// Writes the policy's δu at δx and β. With `gamma` it writes γ⁺ too; without, it leaves out
-    /// the feed-forward term.
+    /// Writes the policy's δu at δx and β.
     pub fn control(
         &self,
         x: &[f64],
         beta: &[f64],
         u: &mut [f64],
-        gamma: Option<&mut [f64]>,
+        policy: Policy<'_>,
         s: &mut Scratch,
     ) {
         let ([pull, z, spare, unused], nz) = (&mut s.vectors, self.root.rows());
-        let (offset, gamma) = (gamma.is_some(), gamma.unwrap_or(unused));
+        let (offset, wanted, gamma) = match policy {
+            Policy::Feedback => (false, false, &mut unused[..]),
+            Policy::Control => (true, false, &mut unused[..]),
+            Policy::WithMultiplier(gamma) => (true, true, gamma),
+        };
         pull[..nz].fill(0.0);
         if offset {
             add_scaled(pull, 1.0, &self.k[..nz]);
@@ -203,7 +229,7 @@ impl Factor {
             z[..nz].fill(0.0);
             self.root.apply_transposed(-1.0, pull, z);
             rows.expand(offset, x, &z[..nz], u, spare);
-            if offset {
+            if wanted {
                 rows.multiplier(x, z, beta, gamma, spare);
             }
         } else {

@@ -2,6 +2,7 @@
 
 use nalgebra::DMatrix;
 
+use super::factor::Policy;
 use super::multiplier::Multiplier;
 use super::stage::Stage;
 use super::{Failure, Method, Riccati};
@@ -43,7 +44,7 @@ pub(crate) fn feedback_gains(
         {
             multiplier.solve(factor.value.xc.row(i), &mut beta);
             let (x, u) = signals.split_at_mut(stage.shape.nx);
-            factor.control(x, &beta, u, None, &mut segment.scratch);
+            factor.control(x, &beta, u, Policy::Feedback, &mut segment.scratch);
             stage.push_forward(signals);
         }
         gains.push(gain);

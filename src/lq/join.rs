@@ -11,7 +11,7 @@
 use super::factor::{Factor, Step};
 use super::segment::Segment;
 use super::stage::{Shape, Stage};
-use super::{Failure, Method, Transition};
+use super::{Failure, Method, Pass, Transition};
 use crate::matrix::Mat;
 use crate::parallel::Share;
 use crate::simd::Isa;
@@ -108,13 +108,14 @@ impl Join {
             first += segment.nodes();
         }
         self.whole.miss.fill(0.0);
-        self.whole.backward(&self.stages, &mut self.factors);
+        self.whole
+            .backward(&self.stages, &mut self.factors, Pass::Whole);
     }
 
     /// Gives each segment its first state and its multiplier.
     pub fn forward(&mut self, segments: &mut [Segment]) {
         self.whole
-            .forward(&self.stages, &self.factors, &mut self.steps);
+            .forward(&self.stages, &self.factors, Pass::Whole, &mut self.steps);
         for (segment, step) in segments.iter_mut().zip(&self.steps) {
             let nx = segment.first_state.len();
             segment.first_state.copy_from_slice(&step.signals[..nx]);

@@ -33,6 +33,17 @@ pub(crate) enum Method {
     Schur,
 }
 
+/// What a solve with the factors takes in and gives out.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Pass {
+    /// The direction and all multipliers.
+    Whole,
+    /// As `Whole`, where the gaps are those of the last solve.
+    Again,
+    /// The direction and the endpoint's multiplier alone.
+    Primal,
+}
+
 /// Why a factorization failed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Failure {

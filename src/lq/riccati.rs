@@ -2,13 +2,13 @@
 
 use std::time::{Duration, Instant};
 
-use super::factor::{Factor, Step};
+use super::factor::{Factor, Policy, Step};
 use super::join::Join;
 use super::multiplier::Multiplier;
 use super::scratch::Scratch;
 use super::segment::Segment;
 use super::stage::{Quadratic, Shape, Stage};
-use super::{Failure, Method};
+use super::{Failure, Method, Pass};
 use crate::matrix::{Mode, Part, zeros};
 use crate::parallel::{Share, even_shares, share_out};
 use crate::simd::Isa;
@@ -178,8 +178,13 @@ impl Riccati {
         end.xc.assign_transposed(&last.hx);
     }
 
-    /// Carries the stages' gradients, gaps and residuals back through the factors.
-    pub fn backward(&mut self, stages: &[Stage]) {
+    /// Writes the solution for the stages' gradients, gaps and residuals. Needs `factorize`.
+    pub fn solve(&mut self, stages: &[Stage], pass: Pass, steps: &mut [Step]) {
+        self.backward(stages, pass);
+        self.forward(stages, pass, steps);
+    }
+
+    fn backward(&mut self, stages: &[Stage], pass: Pass) {
         let last = &stages[stages.len() - 1];
         self.segments
             .iter_mut()
@@ -197,7 +202,7 @@ impl Riccati {
             &mut self.segments,
             (stages, &mut self.factors[..]),
             &|segment, (stages, factors)| {
-                segment.backward(stages, factors);
+                segment.backward(stages, factors, pass);
             },
         );
         if let Some(join) = &mut self.join {
@@ -205,8 +210,8 @@ impl Riccati {
         }
     }
 
-    /// Finds β⁺, and writes the direction and the multipliers. Needs `backward`.
-    pub fn forward(&mut self, stages: &[Stage], steps: &mut [Step]) {
+    /// Finds β⁺, and rolls out the policy.
+    fn forward(&mut self, stages: &[Stage], pass: Pass, steps: &mut [Step]) {
         let whole = self
             .join
             .as_mut()
@@ -225,7 +230,7 @@ impl Riccati {
             (stages, factors),
             steps,
         )| {
-            segment.forward(stages, factors, steps);
+            segment.forward(stages, factors, pass, steps);
         });
         let (Some(segment), Some(last), Some(step)) =
             (self.segments.last(), stages.last(), steps.last_mut())
@@ -250,7 +255,7 @@ impl Riccati {
         });
         if let Some(Segment { beta, scratch, .. }) = owner {
             beta.fill(0.0);
-            self.factors[k].control(x, beta, u, None, scratch);
+            self.factors[k].control(x, beta, u, Policy::Feedback, scratch);
         }
     }
 

@@ -2,10 +2,10 @@
 
 use std::time::{Duration, Instant};
 
-use super::factor::{Factor, Step, Value};
+use super::factor::{Factor, Policy, Step, Value};
 use super::scratch::Scratch;
 use super::stage::{Shape, Stage};
-use super::{Failure, Method};
+use super::{Failure, Method, Pass};
 use crate::matrix::{Mat, zeros};
 use crate::parallel::Share;
 use crate::simd::Isa;
@@ -94,15 +94,21 @@ impl Segment {
     }
 
     /// Carries the gradients back, and adds their effect to `miss`.
-    pub fn backward(&mut self, stages: &[Stage], factors: &mut [Factor]) {
+    pub fn backward(&mut self, stages: &[Stage], factors: &mut [Factor], pass: Pass) {
         for k in (0..self.len).rev() {
             let (factor, next) = with_next(factors, k, &self.end);
-            factor.add_gradient(&stages[k], next, &mut self.miss, &mut self.scratch);
+            factor.add_gradient(&stages[k], next, pass, &mut self.miss, &mut self.scratch);
         }
     }
 
     /// The linear rollout from `first_state` under `beta`.
-    pub fn forward(&mut self, stages: &[Stage], factors: &[Factor], steps: &mut [Step]) {
+    pub fn forward(
+        &mut self,
+        stages: &[Stage],
+        factors: &[Factor],
+        pass: Pass,
+        steps: &mut [Step],
+    ) {
         for (k, stage) in stages.iter().enumerate() {
             let (before, after) = steps.split_at_mut(k + 1);
             let step = &mut before[k];
@@ -110,22 +116,23 @@ impl Segment {
             if k == 0 {
                 x.copy_from_slice(&self.first_state);
             }
-            factors[k].control(
-                x,
-                &self.beta,
-                u,
-                Some(&mut step.multiplier),
-                &mut self.scratch,
-            );
+            let policy = if pass == Pass::Primal {
+                Policy::Control
+            } else {
+                Policy::WithMultiplier(&mut step.multiplier)
+            };
+            factors[k].control(x, &self.beta, u, policy, &mut self.scratch);
             let next = after.first_mut().map_or(&mut self.last_state[..], |next| {
                 &mut next.signals[..stage.shape.next]
             });
             next.copy_from_slice(&stage.gap);
             stage.transition.push(x, u, next);
-            factors
-                .get(k + 1)
-                .map_or(&self.end, |next| &next.value)
-                .gradient(next, &self.beta, &mut step.costate);
+            if pass != Pass::Primal {
+                factors
+                    .get(k + 1)
+                    .map_or(&self.end, |next| &next.value)
+                    .gradient(next, &self.beta, &mut step.costate);
+            }
             stage.push_forward(&mut step.signals);
         }
     }

@@ -254,8 +254,8 @@ fn direction(
     for _ in 0..2 {
         riccati.factorize(stages, EXACT)?;
     }
-    riccati.backward(stages);
-    riccati.forward(stages, &mut steps);
+    riccati.solve(stages, Pass::Primal, &mut steps);
+    riccati.solve(stages, Pass::Again, &mut steps);
     Ok(steps)
 }
 

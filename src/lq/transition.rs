@@ -1,7 +1,7 @@
 //! The Jacobians f_x and f_u of a step, and the products with them that the passes need.
 
 use super::stage::Quadratic;
-use crate::matrix::{Mat, Mode, Part, add_into, add_scaled, dot, scale_into};
+use crate::matrix::{Mat, Mode, Part, add_scaled, dot, scale_into};
 use crate::simd::{Isa, Lanes, MAX_LANES, dispatch};
 
 /// A 6 × 6 block, by padded rows.
@@ -86,8 +86,8 @@ impl Transition {
             }
             Self::Integrator(step) => dispatch!(value.isa(), T => {
                 let n = value.rows() / 2;
-                step.mix_rows::<T>(value, q.xx);
-                step.mix_columns::<T>(q.xx);
+                step.mix_columns::<T>(value, scratch);
+                step.mix_rows::<T>(scratch, q.xx);
                 step.kick_rows::<T>(q.xx, q.ux);
                 q.uu.clear();
                 for i in 0..n {
@@ -184,31 +184,39 @@ impl Integrator {
         }
     }
 
-    /// `m ← m f_x`
+    /// `to = from f_x`. In place, loads would stall on the masked stores before them.
     #[inline(always)]
-    fn mix_columns<T: Lanes>(&self, m: &mut Mat) {
-        let (n, plain) = (m.cols() / 2, self.first_plain());
-        let whole = plain + (n - plain) / T::COUNT * T::COUNT;
-        for i in 0..m.rows() {
-            let (q, v) = m.row_mut(i).split_at_mut(n);
-            let tail =
-                T::load_part(&q[whole..]).mul_add(T::splat(self.drift), T::load_part(&v[whole..]));
-            if let Some([a, b]) = self.base.as_deref() {
-                let mut old = [0.0; 6];
-                old.copy_from_slice(&q[..6]);
-                for j in (0..6).step_by(T::COUNT) {
-                    let part = j..6.min(j + T::COUNT);
-                    let (mut by_q, mut by_v) = (T::zero(), T::load_part(&v[part.clone()]));
-                    for k in 0..6 {
-                        by_q = T::splat(old[k]).mul_add(T::load(&a[k][j..]), by_q);
-                        by_v = T::splat(old[k]).mul_add(T::load(&b[k][j..]), by_v);
-                    }
-                    by_q.store_part(&mut q[part.clone()]);
-                    by_v.store_part(&mut v[part]);
-                }
+    fn mix_columns<T: Lanes>(&self, from: &Mat, to: &mut Mat) {
+        let (n, drift) = (from.cols() / 2, T::splat(self.drift));
+        let whole = (n - 1) / T::COUNT * T::COUNT;
+        to.resize(from.rows(), from.cols());
+        for i in 0..from.rows() {
+            let (row, out) = (from.padded_row(i), to.padded_row_mut(i));
+            for j in (0..n).step_by(T::COUNT) {
+                T::load(&row[j..]).store(&mut out[j..]);
             }
-            add_into::<T>(&mut v[plain..whole], self.drift, &q[plain..whole]);
-            tail.store_part(&mut v[whole..]);
+            let ((q, v), (out_q, out_v)) = (row[..2 * n].split_at(n), out[..2 * n].split_at_mut(n));
+            for j in (0..whole).step_by(T::COUNT) {
+                T::load(&q[j..])
+                    .mul_add(drift, T::load(&v[j..]))
+                    .store(&mut out_v[j..]);
+            }
+            T::load_part(&q[whole..])
+                .mul_add(drift, T::load_part(&v[whole..]))
+                .store_part(&mut out_v[whole..]);
+            let Some([a, b]) = self.base.as_deref() else {
+                continue;
+            };
+            for j in (0..6).step_by(T::COUNT) {
+                let part = j..6.min(j + T::COUNT);
+                let (mut by_q, mut by_v) = (T::zero(), T::load_part(&v[part.clone()]));
+                for (k, &entry) in q[..6].iter().enumerate() {
+                    by_q = T::splat(entry).mul_add(T::load(&a[k][j..]), by_q);
+                    by_v = T::splat(entry).mul_add(T::load(&b[k][j..]), by_v);
+                }
+                by_q.store_part(&mut out_q[part.clone()]);
+                by_v.store_part(&mut out_v[part]);
+            }
         }
     }
 

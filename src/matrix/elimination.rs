@@ -1,7 +1,7 @@
 //! Rank-revealing elimination: which columns of a matrix span its range, and how to solve for them.
 
-use super::{Mat, add_into, dot, scale_into};
-use crate::simd::{Isa, Lanes, dispatch};
+use super::{Mat, add_scaled, norm};
+use crate::simd::{Isa, Lanes, MAX_LANES, dispatch};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Pivoting {
@@ -20,6 +20,8 @@ pub(crate) struct Elimination {
     work: Mat,
     /// Each column's claim to be the next pivot: a squared norm or a squared entry.
     scores: Vec<f64>,
+    /// 1 for a column that may still be a pivot, else 0.
+    open: Vec<f64>,
     reflector: Vec<f64>,
     /// Where the identity starts.
     split: usize,
@@ -30,7 +32,8 @@ impl Elimination {
         let split = Mat::new(isa, 0, cols).stride();
         Self {
             work: Mat::new(isa, rows, split + rows),
-            scores: vec![0.0; split],
+            scores: vec![0.0; split + rows + MAX_LANES],
+            open: vec![0.0; split],
             reflector: vec![0.0; rows],
             split,
         }
@@ -53,7 +56,7 @@ impl Elimination {
         self.work.clear();
         let mut longest = 0.0_f64;
         for i in 0..rows {
-            self.reflector[i] = dot(a.row(i), a.row(i)).sqrt();
+            self.reflector[i] = norm(a.row(i));
             longest = longest.max(self.reflector[i]);
         }
         for i in 0..rows {
@@ -62,7 +65,7 @@ impl Elimination {
             } else {
                 0.0
             };
-            super::add_scaled(self.work.row_mut(i), scale, a.row(i));
+            add_scaled(self.work.row_mut(i), scale, a.row(i));
             self.work[(i, self.split + i)] = scale;
         }
         let mut rank = self.triangulate(pivoting, tolerance, &mut order[..rows.min(cols)], cols);
@@ -78,13 +81,10 @@ impl Elimination {
         }
         inverse.resize(rank, rows);
         dispatch!(a.isa(), T => self.substitute::<T>(&order[..rank], inverse));
-        self.scores.fill(0.0);
-        for &j in &order[..rank] {
-            self.scores[j] = 1.0;
-        }
+
         for (to, j) in order[rank..]
             .iter_mut()
-            .zip((0..cols).filter(|&j| self.scores[j] == 0.0))
+            .zip((0..cols).filter(|&j| self.open[j] != 0.0))
         {
             *to = j;
         }
@@ -99,115 +99,126 @@ impl Elimination {
         order: &mut [usize],
         cols: usize,
     ) -> usize {
-        dispatch!(self.work.isa(), T => {
-            self.reflector.fill(0.0);
-            self.update::<T>(pivoting, None, 0.0);
-            for (step, basic) in order.iter_mut().enumerate() {
-                let (column, score) = greatest(self.scores[..cols].iter().copied());
-                if score <= tolerance * tolerance {
-                    return step;
-                }
-                *basic = column;
-                self.eliminate::<T>(pivoting, step, column, score);
+        self.open.fill(1.0);
+        match pivoting {
+            Pivoting::Qr => {
+                dispatch!(self.work.isa(), T => self.take_pivots::<T, true>(tolerance, order, cols))
             }
-            order.len()
-        })
+            Pivoting::Lu => {
+                dispatch!(self.work.isa(), T => self.take_pivots::<T, false>(tolerance, order, cols))
+            }
+        }
     }
 
-    /// Clears `column` below row `step`.
     #[inline(always)]
-    fn eliminate<T: Lanes>(&mut self, pivoting: Pivoting, step: usize, column: usize, score: f64) {
+    fn take_pivots<T: Lanes, const QR: bool>(
+        &mut self,
+        tolerance: f64,
+        order: &mut [usize],
+        cols: usize,
+    ) -> usize {
         let (rows, stride) = (self.work.rows(), self.work.stride());
-        let (work, v) = (self.work.padded_mut(), &mut self.reflector[..rows]);
-        for i in step..rows {
-            v[i] = work[i * stride + column];
-        }
-        // QR swaps rows too, which keeps it accurate when their sizes differ widely.
-        let best = step + greatest(v[step..].iter().map(|x| x.abs())).0;
-        if best != step {
-            v.swap(step, best);
-            for j in (0..stride).step_by(T::COUNT) {
-                let (upper, lower) = (
-                    T::load(&work[step * stride + j..]),
-                    T::load(&work[best * stride + j..]),
-                );
-                lower.store(&mut work[step * stride + j..]);
-                upper.store(&mut work[best * stride + j..]);
+        self.reflector.fill(0.0);
+        self.update::<T, QR>(0, 0.0);
+        for (step, basic) in order.iter_mut().enumerate() {
+            let column = greatest(
+                self.scores[..cols]
+                    .iter()
+                    .zip(&self.open)
+                    .map(|(score, open)| score * open),
+            );
+            let score = self.scores[column] * self.open[column];
+            if score <= tolerance * tolerance {
+                return step;
             }
-        }
-        let factor = match pivoting {
-            Pivoting::Lu => std::mem::take(&mut v[step]).recip(),
-            Pivoting::Qr => {
+            (*basic, self.open[column]) = (column, 0.0);
+            let (work, v) = (self.work.padded_mut(), &mut self.reflector[..rows]);
+            for i in step..rows {
+                v[i] = work[i * stride + column];
+            }
+            // Without a tolerance the rows are not scaled, and then QR too must swap them to stay accurate.
+            if !QR || tolerance == 0.0 {
+                let best = step + greatest(v[step..].iter().map(|x| x.abs()));
+                v.swap(step, best);
+                for j in (0..stride).step_by(T::COUNT) {
+                    let (upper, lower) = (
+                        T::load(&work[step * stride + j..]),
+                        T::load(&work[best * stride + j..]),
+                    );
+                    lower.store(&mut work[step * stride + j..]);
+                    upper.store(&mut work[best * stride + j..]);
+                }
+            }
+            let factor = if QR {
                 let length = score.sqrt().copysign(v[step]);
                 v[step] += length;
                 (length * v[step]).recip()
-            }
-        };
-        self.update::<T>(pivoting, Some(step), factor);
-        self.scores[column] = 0.0;
-        for i in step + 1..rows {
-            self.work[(i, column)] = 0.0;
+            } else {
+                std::mem::take(&mut v[step]).recip()
+            };
+            self.update::<T, QR>(step + 1, factor);
         }
+        order.len()
     }
 
-    /// Subtracts `factor · v wᵀ` from the rows from `step` on, where v is the reflector and w is
-    /// the pivot row (LU) or vᵀ·work (QR), and scores the rows below.
+    /// Subtracts `factor · v wᵀ` from the last of the `done` rows and all below, where v is the
+    /// reflector and w is vᵀ·work (QR) or that last row (LU). Scores the rows below.
     #[inline(always)]
-    fn update<T: Lanes>(&mut self, pivoting: Pivoting, step: Option<usize>, factor: f64) {
+    fn update<T: Lanes, const QR: bool>(&mut self, done: usize, factor: f64) {
         let (mut j, end) = (0, self.work.cols().div_ceil(T::COUNT));
         while j < end {
             j += match end - j {
-                1 => self.update_columns::<T, 1>(pivoting, step, factor, j),
-                2 => self.update_columns::<T, 2>(pivoting, step, factor, j),
-                3 | 5 | 6 => self.update_columns::<T, 3>(pivoting, step, factor, j),
-                _ => self.update_columns::<T, 4>(pivoting, step, factor, j),
+                1 => self.update_columns::<T, QR, 1>(done, factor, j),
+                2 => self.update_columns::<T, QR, 2>(done, factor, j),
+                3 | 6 => self.update_columns::<T, QR, 3>(done, factor, j),
+                4 | 7 | 8 => self.update_columns::<T, QR, 4>(done, factor, j),
+                _ => self.update_columns::<T, QR, 5>(done, factor, j),
             };
         }
     }
 
     #[inline(always)]
-    fn update_columns<T: Lanes, const WIDTH: usize>(
+    fn update_columns<T: Lanes, const QR: bool, const WIDTH: usize>(
         &mut self,
-        pivoting: Pivoting,
-        step: Option<usize>,
+        done: usize,
         factor: f64,
         first: usize,
     ) -> usize {
         let (rows, stride, first) = (self.work.rows(), self.work.stride(), first * T::COUNT);
         let (work, v) = (self.work.padded_mut(), &self.reflector[..rows]);
-        let (mut w, mut scores) = ([T::zero(); WIDTH], [T::zero(); WIDTH]);
-        if let Some(step) = step {
-            for i in step..if pivoting == Pivoting::Qr {
-                rows
-            } else {
-                step + 1
-            } {
-                let weight = T::splat(factor * if pivoting == Pivoting::Qr { v[i] } else { 1.0 });
-                let row = &work[i * stride + first..][..WIDTH * T::COUNT];
-                for (c, w) in w.iter_mut().enumerate() {
-                    *w = T::load(&row[c * T::COUNT..]).mul_add(weight, *w);
-                }
+        let (mut w, mut scores, from) = (
+            [T::zero(); WIDTH],
+            [T::zero(); WIDTH],
+            done.saturating_sub(1),
+        );
+        for i in from..if QR && done > 0 { rows } else { done } {
+            let (weight, row) = (
+                T::splat(if QR { v[i] } else { 1.0 }),
+                &work[i * stride + first..][..WIDTH * T::COUNT],
+            );
+            for (c, w) in w.iter_mut().enumerate() {
+                *w = T::load(&row[c * T::COUNT..]).mul_add(weight, *w);
             }
         }
-        for i in step.unwrap_or(0)..rows {
+        for w in &mut w {
+            *w = *w * T::splat(factor);
+        }
+        for i in from..rows {
             let row = &mut work[i * stride + first..][..WIDTH * T::COUNT];
             for c in 0..WIDTH {
                 let entry = T::splat(v[i]).neg_mul_add(w[c], T::load(&row[c * T::COUNT..]));
                 entry.store(&mut row[c * T::COUNT..]);
-                if Some(i) != step {
-                    scores[c] = match pivoting {
-                        Pivoting::Qr => entry.mul_add(entry, scores[c]),
-                        Pivoting::Lu => {
-                            (entry * entry).if_above(scores[c], entry * entry, scores[c])
-                        }
+                if i >= done {
+                    scores[c] = if QR {
+                        entry.mul_add(entry, scores[c])
+                    } else {
+                        (entry * entry).if_above(scores[c], entry * entry, scores[c])
                     };
                 }
             }
         }
         for (c, score) in scores.into_iter().enumerate() {
-            if first + c * T::COUNT < self.split {
-                score.store(&mut self.scores[first + c * T::COUNT..]);
-            }
+            score.store(&mut self.scores[first + c * T::COUNT..]);
         }
         WIDTH
     }
@@ -215,23 +226,32 @@ impl Elimination {
     /// Solves the triangle for what has become of the identity.
     #[inline(always)]
     fn substitute<T: Lanes>(&self, basic: &[usize], inverse: &mut Mat) {
-        let stride = inverse.stride();
+        let (stride, end) = (inverse.stride(), inverse.cols());
+        let inverse = inverse.padded_mut();
         for (i, &column) in basic.iter().enumerate().rev() {
-            let (from, scale) = (self.work.padded_row(i), self.work[(i, column)].recip());
-            let (to, done) = inverse.padded_mut()[i * stride..].split_at_mut(stride);
-            scale_into::<T>(to, scale, &from[self.split..]);
-            for (k, &later) in basic[i + 1..].iter().enumerate() {
-                add_into::<T>(to, -scale * from[later], &done[k * stride..][..stride]);
+            let (from, scale) = (
+                self.work.padded_row(i),
+                T::splat(self.work[(i, column)].recip()),
+            );
+            for j in (0..end).step_by(T::COUNT) {
+                let mut sum = T::load(&from[self.split + j..]);
+                // The row that was solved last comes last, so that the others need not wait for it.
+                for (k, &later) in basic.iter().enumerate().skip(i + 1).rev() {
+                    sum =
+                        T::splat(from[later]).neg_mul_add(T::load(&inverse[k * stride + j..]), sum);
+                }
+                (sum * scale).store(&mut inverse[i * stride + j..]);
             }
         }
     }
 }
 
-/// The place and the value of the greatest, or zeros if none is positive.
+/// The place of the greatest of some numbers that are not negative, to ten digits. Such numbers
+/// order as their bits do, so the place can ride in the last ones, and the search has no branch.
 #[inline(always)]
-fn greatest(values: impl Iterator<Item = f64>) -> (usize, f64) {
-    values.enumerate().fold(
-        (0, 0.0),
-        |best, next| if next.1 > best.1 { next } else { best },
-    )
+fn greatest(values: impl Iterator<Item = f64>) -> usize {
+    const PLACE: u64 = (1 << 20) - 1;
+    (values.zip(0..).fold(0, |best, (value, place)| {
+        best.max(value.to_bits() & !PLACE | place)
+    }) & PLACE) as usize
 }

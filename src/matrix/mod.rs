@@ -10,7 +10,7 @@ mod vector;
 
 pub(crate) use elimination::{Elimination, Pivoting};
 pub(crate) use product::{Mode, Part, Span};
-pub(crate) use vector::{add_scaled, dot, largest, norm};
+pub(crate) use vector::{add_scaled, dot, greatest_of, largest, norm, sum_of};
 
 use std::ops::{Index, IndexMut, Range};
 

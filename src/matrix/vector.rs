@@ -3,22 +3,38 @@
 use super::{Mat, View};
 use crate::simd::{Lanes, MAX_LANES, dispatch};
 
+/// Folds `value(0..count)` in four chains, which the compiler can keep in vectors.
+#[inline(always)]
+fn fold_of(count: usize, value: impl Fn(usize) -> f64, join: impl Fn(f64, f64) -> f64) -> f64 {
+    let (mut chains, mut i) = ([0.0; 4], 0);
+    while i + 4 <= count {
+        for (j, chain) in chains.iter_mut().enumerate() {
+            *chain = join(*chain, value(i + j));
+        }
+        i += 4;
+    }
+    (i..count).map(value).fold(
+        join(join(chains[0], chains[2]), join(chains[1], chains[3])),
+        &join,
+    )
+}
+
+#[inline(always)]
+pub(crate) fn sum_of(count: usize, value: impl Fn(usize) -> f64) -> f64 {
+    fold_of(count, value, |a, b| a + b)
+}
+
+/// The greatest of the values and 0, passing over NaN.
+#[inline(always)]
+pub(crate) fn greatest_of(count: usize, value: impl Fn(usize) -> f64) -> f64 {
+    fold_of(count, value, |a, b| if b > a { b } else { a })
+}
+
 #[inline(always)]
 pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
     let n = a.len().min(b.len());
-    let ((a, a_rest), (b, b_rest)) = (a[..n].as_chunks::<4>(), b[..n].as_chunks::<4>());
-    let mut sums = [0.0; 4];
-    for (a, b) in a.iter().zip(b) {
-        for i in 0..4 {
-            sums[i] += a[i] * b[i];
-        }
-    }
-    a_rest
-        .iter()
-        .zip(b_rest)
-        .fold((sums[0] + sums[2]) + (sums[1] + sums[3]), |sum, (a, b)| {
-            sum + a * b
-        })
+    let (a, b) = (&a[..n], &b[..n]);
+    sum_of(n, |i| a[i] * b[i])
 }
 
 pub(crate) fn norm(a: &[f64]) -> f64 {
@@ -28,8 +44,7 @@ pub(crate) fn norm(a: &[f64]) -> f64 {
 /// The largest magnitude, passing over NaN.
 #[inline(always)]
 pub(crate) fn largest(a: &[f64]) -> f64 {
-    a.iter()
-        .fold(0.0, |most, x| if x.abs() > most { x.abs() } else { most })
+    greatest_of(a.len(), |i| a[i].abs())
 }
 
 /// `to += factor · from`
@@ -72,23 +87,28 @@ fn accumulate<T: Lanes>(y: &mut [f64], sign: f64, sum: T) {
 
 #[inline(always)]
 fn apply<T: Lanes>(a: View<'_>, sign: f64, x: &[f64], y: &mut [f64]) {
-    let whole = a.cols / T::COUNT * T::COUNT;
+    let whole = (a.cols - 1) / T::COUNT * T::COUNT;
+    let tail = T::load_part(&x[whole..]);
     for i in (0..a.rows).step_by(T::COUNT) {
-        let mut sums = [T::zero(); MAX_LANES];
-        let mut rows = [a.data; MAX_LANES];
-        for (r, row) in rows[..T::COUNT].iter_mut().enumerate() {
-            *row = &a.data[(i + r).min(a.rows - 1) * a.stride..][..a.cols];
-        }
-        for j in (0..whole).step_by(T::COUNT) {
-            let x = T::load(&x[j..]);
+        let (mut sums, mut rows) = ([T::zero(); MAX_LANES], [a.data.as_ptr(); MAX_LANES]);
+        // SAFETY: each pointer starts a row of `a`, and at most `cols` numbers are read from it.
+        // Bounds checks would cost more than the arithmetic.
+        unsafe {
             for r in 0..T::COUNT {
-                sums[r] = T::load(&rows[r][j..]).mul_add(x, sums[r]);
+                rows[r] = rows[r].add((i + r).min(a.rows - 1) * a.stride);
+                sums[r] = T::load_part(std::slice::from_raw_parts(
+                    rows[r].add(whole),
+                    a.cols - whole,
+                )) * tail;
             }
-        }
-        if whole < a.cols {
-            let x = T::load_part(&x[whole..]);
-            for r in 0..T::COUNT {
-                sums[r] = T::load_part(&rows[r][whole..]).mul_add(x, sums[r]);
+            for (j, x) in x[..whole].chunks_exact(T::COUNT).enumerate() {
+                for r in 0..T::COUNT {
+                    sums[r] = rows[r]
+                        .cast::<T>()
+                        .add(j)
+                        .read_unaligned()
+                        .mul_add(T::load(x), sums[r]);
+                }
             }
         }
         T::transpose(&mut sums);
@@ -125,12 +145,13 @@ fn columns<T: Lanes, const WIDTH: usize>(
     y: &mut [f64],
     first: usize,
 ) -> usize {
-    let mut sums = [T::zero(); WIDTH];
-    for (k, &factor) in x.iter().enumerate() {
-        let row = &a.data[k * a.stride + first * T::COUNT..][..WIDTH * T::COUNT];
+    let (mut sums, mut rows) = ([T::zero(); WIDTH], &a.data[first * T::COUNT..]);
+    for &factor in x {
+        let row = &rows[..WIDTH * T::COUNT];
         for (w, sum) in sums.iter_mut().enumerate() {
             *sum = T::load(&row[w * T::COUNT..]).mul_add(T::splat(factor), *sum);
         }
+        rows = rows.get(a.stride..).unwrap_or_default();
     }
     for (w, &sum) in sums.iter().enumerate() {
         accumulate(&mut y[(first + w) * T::COUNT..], sign, sum);

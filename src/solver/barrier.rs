@@ -12,10 +12,10 @@
 
 use super::{Bound, Node, Transcription};
 use crate::lq::{Stage, Step};
-use crate::matrix::{dot, zeros};
+use crate::matrix::{dot, greatest_of, zeros};
 
 /// The slack that a bound starts with where it is touched or broken.
-const ROOM: f64 = 0.1;
+const ROOM: f64 = 0.3;
 
 /// All the horizon's bounds, node after node.
 pub(super) struct Barrier {
@@ -43,20 +43,6 @@ pub(super) struct Excess {
     pub cost: f64,
     /// The largest excess over a hard bound.
     pub hard: f64,
-}
-
-/// The greatest of `value(i)` and 0, in four chains so that it is not bound by their latency.
-#[inline(always)]
-fn most(count: usize, value: impl Fn(usize) -> f64) -> f64 {
-    let pick = |a: f64, b: f64| if b > a { b } else { a };
-    let mut chains = [0.0; 4];
-    for i in (0..count / 4).map(|i| 4 * i) {
-        chains = [0, 1, 2, 3].map(|j| pick(chains[j], value(i + j)));
-    }
-    (count / 4 * 4..count)
-        .map(value)
-        .chain(chains)
-        .fold(0.0, pick)
 }
 
 impl Barrier {
@@ -150,7 +136,7 @@ impl Barrier {
             &self.next_dual[..self.excess.len()],
             &self.compliance[..self.excess.len()],
         );
-        most(g.len(), |i| {
+        greatest_of(g.len(), |i| {
             let room = c[i] * z[i] - g[i];
             let product = (room * z[i]).abs();
             let broken = if c[i] > 0.0 { -room } else { 0.0 };
@@ -285,7 +271,13 @@ impl Barrier {
         );
         let (s, z) = (&mut self.slack[..n], &mut self.dual[..n]);
         for i in 0..n {
-            z[i] += dual * (next_dual[i] - z[i]);
+            // Multipliers keep up with the step, and each stops short of zero on its own.
+            let (stepped, least) = (
+                z[i] + dual.max(primal) * (next_dual[i] - z[i]),
+                tune!("CLIP", 0.01) * z[i],
+            );
+            z[i] = if stepped > least { stepped } else { least };
+
             // A hard bound with more room than its slack says takes it.
             let (stepped, room) = (
                 s[i] + primal * slack_step[i],

@@ -7,7 +7,7 @@ use nalgebra::DMatrix;
 use super::regularization::Attempt;
 use super::search::STEP_CAP;
 use super::{Solver, Status, Transcription};
-use crate::lq::{Failure, Step, feedback_gains};
+use crate::lq::{Failure, Pass, Step, feedback_gains};
 use crate::matrix::largest;
 
 /// The damping of other states and of controls, as shares of that of positions. Forces are large
@@ -33,6 +33,15 @@ pub(super) fn reach(problem: &dyn Transcription, steps: &[Step]) -> f64 {
         .iter()
         .map(|step| largest(&step.signals[..problem.positions()]))
         .fold(0.0, f64::max)
+}
+
+/// δᵀHδ for the costs' Gauss-Newton Hessian.
+pub(super) fn size(problem: &dyn Transcription, steps: &[Step]) -> f64 {
+    steps
+        .iter()
+        .enumerate()
+        .map(|(k, step)| problem.terms(k).curvature(&step.signals))
+        .sum()
 }
 
 impl Solver {
@@ -155,31 +164,33 @@ impl Solver {
     /// along the bounds. So a blocked step raises the gap to what that step is worth. Where that is
     /// a large rise and `may_centre`, it centres the bounds and returns `None` for a new model.
     fn solve_model(&mut self, problem: &dyn Transcription, may_centre: bool) -> Option<(f64, f64)> {
-        self.barrier.aim(0.0, 0.0);
-        self.solve_aimed(problem);
         if self.barrier.len() == 0 {
+            self.solve_aimed(problem, Pass::Whole);
             return Some((1.0, 1.0));
         }
+        self.barrier.aim(0.0, 0.0);
+        self.solve_aimed(problem, Pass::Primal);
         let (gap, lengths) = (self.barrier.gap(), self.barrier.lengths(1.0));
+        let floor = 1e-2 * self.settings.tolerance.min(1e-6) * self.regularization.scale.min(1.0);
         let length = lengths.0.min(lengths.1);
         let worth = tune!("MUSIZE", 3.0)
             * (1.0 - lengths.0).powf(tune!("MUPOW", 2.0))
-            * self.merit_slope().abs()
+            * size(problem, &self.steps)
             / self.barrier.len() as f64;
         let worth = worth.min(tune!("MUMAX", 1e-2) * self.regularization.scale);
         if may_centre && worth > tune!("RECENTRE", 100.0) * gap {
             self.barrier.centre(worth);
             return None;
         }
-        let floor = 1e-2 * self.settings.tolerance.min(1e-6) * self.regularization.scale.min(1.0);
+
         let target = (gap
             * (self.barrier.gap_after(lengths) / gap)
                 .powi(3)
                 .clamp(tune!("SIGMIN", 1e-4), 1.0))
         .max(worth.min(tune!("MUUP", 10.0) * gap))
         .max(floor);
-        self.barrier.aim(target, length.powf(tune!("MEH", 1.0)));
-        self.solve_aimed(problem);
+        self.barrier.aim(target, length);
+        self.solve_aimed(problem, Pass::Again);
         if tune!("V", 0.0) > 0.0 {
             eprint!(
                 "[gap {gap:7.1e} mu {target:7.1e} aff {:4.2} {:4.2}]",
@@ -192,14 +203,13 @@ impl Solver {
         )
     }
 
-    fn solve_aimed(&mut self, problem: &dyn Transcription) {
+    fn solve_aimed(&mut self, problem: &dyn Transcription, pass: Pass) {
         for (k, stage) in self.stages.iter_mut().enumerate() {
             stage.gradient.copy_from_slice(&self.slopes[k]);
             self.barrier
                 .push(problem, k, &self.barrier.force, &mut stage.gradient);
         }
-        self.riccati.backward(&self.stages);
-        self.riccati.forward(&self.stages, &mut self.steps);
+        self.riccati.solve(&self.stages, pass, &mut self.steps);
         self.barrier.follow(problem, &self.steps);
     }
 

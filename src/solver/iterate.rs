@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use super::measure::{ENDPOINT_TOLERANCE, Measure, Point};
 use super::relaxation::{Progress, Relaxation};
 use super::{Iteration, Solver, Status, Summary, Timing, Transcription};
-use crate::matrix::norm;
+use crate::matrix::{dot, norm};
 
 /// The mean of slack times multiplier that a cold start has, and that a warm one has at least.
 const COLD_GAP: f64 = 1e-2;
@@ -167,15 +167,11 @@ impl Solver {
         let direction = self.find_direction(problem, price)?;
 
         let began = Instant::now();
-        self.regularization.scale = self.dual_scale();
+        self.regularization.scale = self.dual_scale(&run.now);
         run.report.kkt_residual = self.stationarity(problem) / self.regularization.scale;
         (run.report.damping, run.report.exact_hessian) =
             (direction.attempt.damping, direction.attempt.exact);
-        for (dual, step) in self.duals.iter_mut().zip(&self.steps) {
-            dual.costate.copy_from_slice(&step.costate);
-            dual.multiplier.copy_from_slice(&step.multiplier);
-        }
-        self.has_duals = true;
+        let swing = self.take_duals();
         let verdict = self.verdict(problem, run);
         let between = Instant::now();
         self.timing.direction += between - began;
@@ -190,7 +186,9 @@ impl Solver {
             0
         };
         let slow = run.report.kkt_residual > tune!("XRATE", 0.1) * last_residual;
-        let can_go_on = self.regularization.learn(direction.attempt, &search, slow)
+        let can_go_on = self
+            .regularization
+            .learn(direction.attempt, &search, slow, swing)
             && run.short_steps < STALL.0;
         let miss = if run.now.endpoint > ENDPOINT_TOLERANCE {
             run.now.miss
@@ -213,6 +211,24 @@ impl Solver {
             return Err(Status::Stalled);
         }
         Ok(())
+    }
+
+    /// Keeps the direction's multipliers, and returns the costates' change over their smaller size.
+    fn take_duals(&mut self) -> f64 {
+        let (mut old, mut new, mut both) = (0.0, 0.0, 0.0);
+        for (dual, step) in self.duals.iter_mut().zip(&self.steps) {
+            old += dot(&dual.costate, &dual.costate);
+            new += dot(&step.costate, &step.costate);
+            both += dot(&dual.costate, &step.costate);
+            dual.costate.copy_from_slice(&step.costate);
+            dual.multiplier.copy_from_slice(&step.multiplier);
+        }
+        let known = std::mem::replace(&mut self.has_duals, true);
+        if known {
+            ((old + new - 2.0 * both).max(0.0) / (old.min(new) + 1e-12)).sqrt()
+        } else {
+            0.0
+        }
     }
 
     /// Ends the solve if the iterate is a solution, or as near to one as any.

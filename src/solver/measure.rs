@@ -152,11 +152,21 @@ impl Solver {
             .sum()
     }
 
-    /// The size of the direction's costates, against which gradients are judged.
-    pub(super) fn dual_scale(&self) -> f64 {
-        self.steps
+    /// The size of the direction's costates, against which gradients are judged. Rows that nearly
+    /// depend on each other, and damping, can make those as large as they like, so it is capped by
+    /// what the objective could account for.
+    pub(super) fn dual_scale(&self, now: &Measure) -> f64 {
+        let price = if self.riccati.enforced {
+            0.0
+        } else {
+            self.riccati.stiffness * now.miss
+        };
+        let costates = self
+            .steps
             .iter()
-            .fold(LEAST_SCALE, |most, step| most.max(largest(&step.costate)))
+            .map(|step| largest(&step.costate))
+            .fold(0.0, f64::max);
+        costates.min(10.0 * (now.cost + price)).max(LEAST_SCALE)
     }
 
     /// The largest entry of the Lagrangian's gradient at the iterate, with the direction's

@@ -13,6 +13,8 @@ pub(super) struct Regularization {
     shift: f64,
     /// Whether `auto` has reached the region where the exact Hessian pays.
     near: bool,
+    /// Whether the multipliers, which weigh the curvature, are too unsteady to use.
+    unsettled: bool,
 }
 
 /// One attempt at a convex model.
@@ -49,7 +51,9 @@ impl Regularization {
 
     pub fn first_attempt(&self, hessian: Hessian, has_duals: bool) -> Attempt {
         self.attempt(
-            has_duals && (hessian == Hessian::Exact || hessian == Hessian::Auto && self.near),
+            has_duals
+                && !self.unsettled
+                && (hessian == Hessian::Exact || hessian == Hessian::Auto && self.near),
             0,
         )
     }
@@ -78,12 +82,20 @@ impl Regularization {
 
     /// Learns from a line search. `slow` says that the KKT residual fell little in the last step.
     /// Returns false once damping cannot help.
-    pub fn learn(&mut self, attempt: Attempt, search: &Search, slow: bool) -> bool {
+    pub fn learn(&mut self, attempt: Attempt, search: &Search, slow: bool, swing: f64) -> bool {
+        self.unsettled = swing > tune!("SWING", 1.0);
         if search.shortened || search.agreement < tune!("LOW", 0.25) {
+            // Damping cannot shorten a step that the constraints dictate, and only swells its multipliers.
+            let most = if search.length > 0.0 {
+                tune!("DCAP", 1.0)
+            } else {
+                f64::INFINITY
+            };
             self.damping = raised(
                 self.damping
                     .max(if attempt.exact { self.shift } else { 0.0 }),
-            );
+            )
+            .min(most);
         } else if search.agreement > tune!("HIGH", 0.5) {
             self.damping = lowered(self.damping);
             if attempt.exact && attempt.failures == 0 {

@@ -133,7 +133,13 @@ impl Relaxation {
                     return false;
                 }
                 *iterations = 0;
-                if (miss < 0.25 * *last_miss || miss == 0.0) && self.returns < MOST_RETURNS {
+                // Beside a singular posture the miss shrinks slowly, so any fall earns a try at the end.
+                let shrink = if *weights >= tune!("RETRY", 4.0) as usize {
+                    0.9
+                } else {
+                    0.25
+                };
+                if (miss < shrink * *last_miss || miss == 0.0) && self.returns < MOST_RETURNS {
                     (self.phase, self.returns) = (ENFORCED, self.returns + 1);
                 } else if *weights >= MOST_WEIGHTS
                     || *weights >= 3 && (miss / *last_miss - 1.0).abs() < 1e-3

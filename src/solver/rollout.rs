@@ -1,17 +1,18 @@
 //! Trial points along the direction.
 
-use super::direction::reach;
+use super::direction::{reach, size};
 use super::search::STEP_CAP;
 use super::{Rollout, Solver, Transcription};
+use crate::lq::Pass;
 use crate::matrix::{add_scaled, dot};
 
 impl Solver {
-    /// Leaves the evaluated point at this step length in `trial`. `size` is δᵀHδ.
-    pub(super) fn roll_out(&mut self, problem: &mut dyn Transcription, length: f64, size: f64) {
+    /// Leaves the evaluated point at this step length in `trial`.
+    pub(super) fn roll_out(&mut self, problem: &mut dyn Transcription, length: f64) {
         match self.settings.rollout {
             Rollout::Multiple => {
                 self.shift(problem, length, false);
-                if self.correct(problem, length, size) {
+                if self.correct(problem, length) {
                     self.shift(problem, length, true);
                 }
             }
@@ -44,7 +45,7 @@ impl Solver {
     /// Solves the same model for the errors that the trial point has beyond its linear prediction.
     /// Adding that bends the step along the constraints, and leaves errors of third order. Says
     /// whether it is small enough beside the step to be trusted.
-    fn correct(&mut self, problem: &dyn Transcription, length: f64, size: f64) -> bool {
+    fn correct(&mut self, problem: &dyn Transcription, length: f64) -> bool {
         let (last, mut squares) = (self.stages.len() - 1, 0.0);
         for (k, stage) in self.stages.iter_mut().enumerate() {
             let (from, to, step, outputs) = (
@@ -77,17 +78,11 @@ impl Solver {
         // The passes overwrite the direction's residual, which another trial still needs.
         let residual = &mut self.spare[0][..self.riccati.residual.len()];
         residual.copy_from_slice(&self.riccati.residual);
-        self.riccati.backward(&self.stages);
-        self.riccati.forward(&self.stages, &mut self.corrections);
+        self.riccati
+            .solve(&self.stages, Pass::Primal, &mut self.corrections);
         self.riccati.residual.copy_from_slice(residual);
-        let pairs = self.stages.iter().zip(&self.corrections);
-        let own: f64 = pairs
-            .map(|(stage, step)| {
-                dot(&stage.gap, &step.costate) + dot(&stage.h, &step.multiplier)
-                    - dot(&stage.gradient, &step.signals)
-            })
-            .sum();
-        own.abs() < tune!("BEND", 1.0) * length * length * size
+        size(problem, &self.corrections)
+            < tune!("BEND", 1.0) * length * length * size(problem, &self.steps)
             && reach(problem, &self.corrections) < STEP_CAP
     }
 

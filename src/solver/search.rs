@@ -11,7 +11,7 @@ use super::{Rollout, Solver, Transcription};
 
 /// No position moves further in one step, in radians or metres, or a joint may wind round to a
 /// distant solution.
-pub(super) const STEP_CAP: f64 = 0.5;
+pub(super) const STEP_CAP: f64 = 0.7;
 const MOST_TRIALS: usize = 8;
 
 /// How a line search went.
@@ -51,7 +51,7 @@ impl Solver {
                 .any(|node| crate::matrix::largest(&node.gap) > 1e-9);
         let mut length = (tune!("CAP", STEP_CAP) / direction.reach).min(direction.lengths.0);
         for trial in 0..MOST_TRIALS {
-            self.roll_out(problem, length, size);
+            self.roll_out(problem, length);
             let then = self.measure(problem, Point::Trial, problem.rows_may_conflict());
             let expected = size * length * (1.0 - 0.5 * length);
             let agreement = (merit - self.merit(Point::Trial, &then) + noise) / (expected + noise);

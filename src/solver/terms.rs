@@ -1,6 +1,7 @@
 //! A node's costs and inequalities, as functions of its signals.
 
 use crate::lq::{Entry, Stage};
+use crate::matrix::{add_scaled, sum_of};
 
 /// The inequality `coefficients · signals[first..] ≤ limit`. One that spans several signals must
 /// lie in the state and the control.
@@ -50,7 +51,7 @@ impl Bound {
         if self.len == 1 {
             gradient[self.first] += force * self.coefficients[0];
         } else {
-            crate::matrix::add_scaled(
+            add_scaled(
                 &mut gradient[self.first..][..self.len],
                 force,
                 &self.coefficients,
@@ -119,11 +120,20 @@ impl Terms {
 
     /// Without the soft bounds'.
     pub fn cost(&self, signals: &[f64]) -> f64 {
-        let mut twice = 0.0;
-        for ((signal, weight), target) in signals.iter().zip(&self.weights).zip(&self.targets) {
-            twice += weight * (signal - target) * (signal - target);
-        }
-        0.5 * twice + self.constant
+        let (weights, targets) = (
+            &self.weights[..signals.len()],
+            &self.targets[..signals.len()],
+        );
+        0.5 * sum_of(signals.len(), |i| {
+            weights[i] * (signals[i] - targets[i]) * (signals[i] - targets[i])
+        }) + self.constant
+    }
+
+    /// Σ weight·step²
+    pub fn curvature(&self, step: &[f64]) -> f64 {
+        sum_of(step.len().min(self.weights.len()), |i| {
+            self.weights[i] * step[i] * step[i]
+        })
     }
 
     /// Writes the cost's gradient, and makes its Gauss-Newton Hessian the stage's.

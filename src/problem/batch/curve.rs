@@ -2,48 +2,79 @@
 
 use super::transfer::gather;
 use super::{Batch, Pass, Worker};
-use crate::dynamics::Variable;
+use crate::dynamics::{Sink, Variable};
 use crate::lq::{Entry, Stage, Step};
 use crate::simd::Lanes;
 use crate::solver::Node;
 use crate::spatial::Six;
 
-/// Gives each lane's stage its entries.
-#[inline(always)]
-fn emitter<T: Lanes>(
+/// Hands entries to each lane's stage, a few dozen at a time so that each list is written in a run.
+struct Emitter<'a, T> {
     nv: usize,
     pass: Pass,
-    stages: &mut [Stage],
-) -> impl FnMut(Variable, Variable, &T) {
-    move |first, second, values| {
-        let mut push = |i: usize, j: usize| {
-            for (stage, &value) in stages
-                .iter_mut()
-                .zip(values.lanes())
-                .filter(|entry| *entry.1 != 0.0)
-            {
-                stage.curvature.push(Entry {
-                    i: i as u32,
-                    j: j as u32,
-                    value,
-                });
-            }
-        };
+    stages: &'a mut [Stage],
+    places: [(u32, u32); RUN],
+    values: [T; RUN],
+    len: usize,
+}
+
+const RUN: usize = 64;
+
+impl<'a, T: Lanes> Emitter<'a, T> {
+    #[inline(always)]
+    fn new(batch: Batch<'_>, pass: Pass, stages: &'a mut [Stage]) -> Self {
+        Self {
+            nv: batch.layout.nv,
+            pass,
+            stages,
+            places: [(0, 0); RUN],
+            values: [T::zero(); RUN],
+            len: 0,
+        }
+    }
+
+    #[inline(always)]
+    fn push(&mut self, i: usize, j: usize, value: T) {
+        (self.places[self.len], self.values[self.len]) = ((i as u32, j as u32), value);
+        self.len += 1;
+        if self.len == RUN {
+            self.flush();
+        }
+    }
+
+    #[inline(never)]
+    fn flush(&mut self) {
+        let len = std::mem::take(&mut self.len);
+        for (lane, stage) in self.stages.iter_mut().enumerate().take(T::COUNT) {
+            let pairs = self.places[..len].iter().zip(&self.values);
+            stage.curvature.extend(pairs.map(|(&(i, j), values)| Entry {
+                i,
+                j,
+                value: values.lanes()[lane],
+            }));
+        }
+    }
+}
+
+impl<T: Lanes> Sink<T> for Emitter<'_, T> {
+    #[inline(always)]
+    fn add(&mut self, first: Variable, second: Variable, value: T) {
+        let nv = self.nv;
         let signal = |variable| match variable {
             Variable::Position(i) => i,
             Variable::Velocity(i) => nv + i,
             Variable::Acceleration(i) => 2 * nv + i,
             Variable::Force(i) => 3 * nv + i,
         };
-        match (pass, first, second) {
+        match (self.pass, first, second) {
             (Pass::Jump | Pass::Landing, Variable::Velocity(_), _)
             | (Pass::Jump | Pass::Landing, _, Variable::Velocity(_)) => {}
             (Pass::Landing, Variable::Acceleration(i), other)
             | (Pass::Landing, other, Variable::Acceleration(i)) => {
-                push(nv + i, signal(other));
-                push(2 * nv + i, signal(other));
+                self.push(nv + i, signal(other), value);
+                self.push(2 * nv + i, signal(other), value);
             }
-            _ => push(signal(first), signal(second)),
+            _ => self.push(signal(first), signal(second), value),
         }
     }
 }
@@ -94,11 +125,10 @@ impl<T: Lanes> Worker<T> {
         T::run(
             #[inline(always)]
             || {
-                self.curvature.finish(
-                    &batch.context.tree,
-                    &self.data,
-                    &mut emitter(batch.layout.nv, pass, stages),
-                );
+                let mut emitter = Emitter::new(batch, pass, stages);
+                self.curvature
+                    .finish(&batch.context.tree, &self.data, &mut emitter);
+                emitter.flush();
                 self.curvature.clear();
             },
         );
@@ -131,7 +161,7 @@ impl<T: Lanes> Worker<T> {
                 }
                 let (forces, emit) = (
                     &self.signals[layout.contact_forces()],
-                    &mut emitter(layout.nv, Pass::Motion, stages),
+                    &mut Emitter::new(batch, Pass::Motion, stages),
                 );
                 self.curvature.add_torques(
                     &context.tree,
@@ -140,6 +170,7 @@ impl<T: Lanes> Worker<T> {
                     &self.tau,
                     emit,
                 );
+                emit.flush();
             },
         );
     }
