@@ -8,6 +8,7 @@ import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from operator import itemgetter
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -58,15 +59,10 @@ def iteration_seconds(result: Document) -> float:
     return float(result["solve_seconds"] / result["iterations"])
 
 
-def middle(results: Sequence[Document]) -> Document:
-    """The run with the median time."""
-    return sorted(results, key=lambda result: result["solve_seconds"])[len(results) // 2]
-
-
 def timed(rounds: int, *runs: Callable[[], Document]) -> list[Document]:
-    """The median of each run. They take turns, so that a busy moment slows them alike."""
+    """The fastest of each run, whose work is always the same. They take turns, to share any noise."""
     laps = [[run() for run in runs] for _ in range(rounds)]
-    return [middle(results) for results in zip(*laps, strict=True)]
+    return [min(results, key=itemgetter("solve_seconds")) for results in zip(*laps, strict=True)]
 
 
 def peak_megabytes(problem: Document) -> float:

@@ -19,13 +19,13 @@ def distances(job: tuple[str, str, str]) -> list[float]:
     problem = shipped(name)
     flags: Document = {"dynamics": dynamics, "hessian": hessian, "tolerance": 1e-9}
     last = solve(problem, **flags, max_iterations=120)
-    solution = solve(
-        problem, last, dynamics=dynamics, hessian="exact", tolerance=1e-11, max_iterations=30
-    )
-    found: list[float] = []
+    refined = solve(problem, last, **flags | {"hessian": "exact", "tolerance": 1e-12})
+    solution = min(last, refined, key=lambda result: result["kkt_residual"])
     # The linearization that finds convergence takes no step.
-    for count in range(last["iterations"] - (last["status"] == "converged"), -1, -1):
-        iterate = solve(problem, **flags, max_iterations=count)
+    steps = last["iterations"] - (last["history"][-1]["step"] == 0)
+    found: list[float] = []
+    for count in range(steps, -1, -1):
+        iterate = last if count == steps else solve(problem, **flags, max_iterations=count)
         found.insert(0, max(np.abs(np.subtract(iterate[key], solution[key])).max() for key in "qv"))
         if found[0] > NEAR:
             break
