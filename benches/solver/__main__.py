@@ -3,7 +3,7 @@
 import argparse
 import subprocess
 
-from . import film, hessians, limits, paper, robots, speed
+from . import control, film, hessians, limits, paper, robots, speed
 from .command import ROOT
 from .pages import publish
 
@@ -12,6 +12,7 @@ SUITES = {
     "limits": ("results.md", limits.SECTIONS),
     "robots": ("results.md", robots.SECTIONS),
     "speed": ("speed.md", speed.SECTIONS),
+    "control": ("control.md", control.SECTIONS),
     "film": ("", film.SECTIONS),
 }
 

@@ -1,4 +1,4 @@
-//! The efforts and contact forces of a motion that the solver did not make.
+//! The balance of a robot on its contacts, where the solver does not work it out.
 
 use nalgebra::{DMatrix, Matrix6, Vector6};
 
@@ -60,20 +60,36 @@ impl Efforts {
     pub fn damp_sway(&mut self, point: &Point, lag: &[f64], efforts: &mut [f64]) {
         self.stack_jacobians(point);
         self.body.mass_matrix(&point.q, &mut self.mass);
-        let of_joints = |row: usize, j: usize| self.jacobian[(row, 6 + j)];
-        let at_feet = |row| {
-            (lag.iter().enumerate())
-                .map(|(j, v)| of_joints(row, j) * v)
-                .sum()
-        };
-        let twist = -self.solve(self.gather(at_feet));
+        let twist = -self.solve(self.gather(|row| self.at_foot(row, lag)));
         let pull = self.solve(self.mass.fixed_view::<6, 6>(0, 0) * twist * SWAY_DAMPING);
         for (j, effort) in efforts.iter_mut().enumerate() {
-            let leverage = self.gather(|row| of_joints(row, j));
+            let leverage = self.gather(|row| self.jacobian[(row, 6 + j)]);
             if leverage != Vector6::zeros() {
                 *effort = -leverage.dot(&pull);
             }
         }
+    }
+
+    /// Writes the part of the legs' position errors that no shift of the base explains: the model
+    /// has the feet in another pattern than they are. Call it after [`Efforts::damp_sway`].
+    pub fn strain(&self, errors: &[f64], out: &mut [f64]) {
+        let rigid = self.solve(self.gather(|row| self.at_foot(row, errors)));
+        out.fill(0.0);
+        for row in 0..self.jacobian.nrows() {
+            let misplaced = self.at_foot(row, errors) - self.lever(row).dot(&rigid);
+            for (j, out) in out.iter_mut().enumerate() {
+                *out += self.jacobian[(row, 6 + j)] * misplaced;
+            }
+        }
+        for (j, out) in out.iter_mut().enumerate() {
+            *out /= self.jacobian.column(6 + j).norm_squared() + 1e-12;
+        }
+    }
+
+    /// One row of the contacts' motion that the joints' motion `x` gives, with the base held.
+    fn at_foot(&self, row: usize, x: &[f64]) -> f64 {
+        let parts = x.iter().enumerate();
+        parts.map(|(j, x)| self.jacobian[(row, 6 + j)] * x).sum()
     }
 
     /// Whether every contact that has a cone presses on the ground.

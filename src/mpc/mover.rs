@@ -111,6 +111,10 @@ impl Mover {
             mute_preferences(problem, &self.problem, request.direct);
         });
         posed.map_err(refused)?;
+        if matches!(request.seed, Seed::Cubic) {
+            // The multipliers are another move's.
+            planner.reset();
+        }
         if !matches!(request.seed, Seed::Iterate) {
             planner.set_guess(&self.guess).map_err(refused)?;
         }

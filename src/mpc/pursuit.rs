@@ -230,7 +230,7 @@ impl Pursuit {
             load: &cycle.reference.disturbance.load,
             direct: task.streaming || task.settling,
             seed: match task.arrival {
-                Some(_) if !task.streaming => Seed::Plan(&cycle.reference.plan),
+                Some(_) if !task.streaming && task.spent == 0 => Seed::Plan(&cycle.reference.plan),
                 _ if task.warm => Seed::Iterate,
                 _ => Seed::Cubic,
             },

@@ -22,6 +22,8 @@ const SHORTEST_STEP: f64 = 2e-4;
 const SHORTEST_PLAN: f64 = 0.1;
 /// The time constant, in seconds, with which the planned base follows the measured one.
 const BASE_LAG: f64 = 0.2;
+/// The same for the pattern of the feet, which roll, slip, and drift in the model.
+const FEET_LAG: f64 = 2.0;
 /// A reading never counts for more seconds than this.
 const LONGEST_READING: f64 = 0.05;
 
@@ -58,8 +60,10 @@ pub(super) struct Reference {
     seen: Vec<f64>,
     /// What the leash adds to each joint's velocity at the start of the next plan.
     tug: Vec<f64>,
-    /// Each joint's planned velocity less its measured one.
+    /// Each joint's planned position less its measured one, and the same of its velocity.
+    errors: Vec<f64>,
     lag: Vec<f64>,
+    strain: Vec<f64>,
     efforts: Efforts,
     point: Point,
 }
@@ -81,7 +85,9 @@ impl Reference {
             load: vec![0.0; joints.len()],
             seen: vec![0.0; joints.len() + 1],
             tug: vec![0.0; joints.len()],
+            errors: vec![0.0; joints.len()],
             lag: vec![0.0; joints.len()],
+            strain: vec![0.0; joints.len()],
             efforts: Efforts::new(problem),
             point: Point::new(problem),
             joints,
@@ -98,6 +104,7 @@ impl Reference {
         self.past.clear();
         self.seen.fill(now);
         self.tug.fill(0.0);
+        self.errors.fill(0.0);
         self.lag.fill(0.0);
         self.load.copy_from_slice(&self.disturbance.load);
         self.rest = now;
@@ -131,7 +138,7 @@ impl Reference {
                 options.max_deviation * unit(&self.joints[j]),
             );
             let excess = error - error.clamp(-leash, leash);
-            self.lag[j] = planned_v[j] - v[j];
+            (self.errors[j], self.lag[j]) = (error, planned_v[j] - v[j]);
             if excess == 0.0 {
                 let resting = self.point.time >= self.rest;
                 let doubt = planned_v[j].abs() * TIME_DOUBT;
@@ -148,6 +155,10 @@ impl Reference {
         if let Some(dt) = (measurement.base_time()).and_then(|time| self.look_back(count, time)) {
             (self.efforts).damp_sway(&self.point, &self.lag, &mut self.disturbance.load);
             self.follow_base(measurement, dt / BASE_LAG);
+            self.efforts.strain(&self.errors, &mut self.strain);
+            for j in 0..count {
+                self.pull(j, -self.strain[j] * dt / FEET_LAG);
+            }
         }
         fit
     }

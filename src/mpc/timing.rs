@@ -23,7 +23,7 @@ pub(super) struct Pace {
 impl Pace {
     /// For a move whose time is free.
     pub const CALM: Self = Self {
-        speed: 0.9,
+        speed: 1.1,
         acceleration: 1.0,
         effort: 0.5,
     };

@@ -1,5 +1,6 @@
 //! Tests of the library and the command from outside, in one binary to keep link time low.
 
+mod allocation;
 mod command;
 mod controller;
 mod encodings;

@@ -91,10 +91,20 @@ impl Rig {
 
     /// One period. The error is what is wrong with the plan that the controller gave.
     pub fn cycle(&mut self) -> Result<(), String> {
+        self.sense();
+        self.control()
+    }
+
+    /// The robot's half of a cycle.
+    pub fn sense(&mut self) {
         self.advance();
         if !self.silent {
             self.measure();
         }
+    }
+
+    /// The controller's half.
+    pub fn control(&mut self) -> Result<(), String> {
         let began = Instant::now();
         self.controller.solve(self.now, &self.measurement);
         let plan = self.controller.commit(self.now + self.latency);

@@ -1,0 +1,77 @@
+//! What promises to allocate nothing does not.
+
+use std::alloc::{GlobalAlloc, Layout, System};
+use std::cell::Cell;
+
+use endpoint_ddp::mpc::{Goal, Options, State, arm_problem};
+use endpoint_ddp::nalgebra::Translation3;
+use endpoint_ddp::solver::Dynamics;
+
+use crate::rig::Rig;
+use crate::sandbox::URDF;
+
+thread_local!(static ALLOCATIONS: Cell<usize> = const { Cell::new(0) });
+
+struct Counting;
+
+// SAFETY: the system's allocator does all the work.
+unsafe impl GlobalAlloc for Counting {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        ALLOCATIONS.set(ALLOCATIONS.get() + 1);
+        unsafe { System.alloc(layout) }
+    }
+
+    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
+        unsafe { System.dealloc(pointer, layout) }
+    }
+}
+
+#[global_allocator]
+static ALLOCATOR: Counting = Counting;
+
+/// How often `work` allocates on this thread.
+pub fn allocations(work: impl FnOnce()) -> usize {
+    let before = ALLOCATIONS.get();
+    work();
+    ALLOCATIONS.get() - before
+}
+
+#[test]
+fn a_cycle_of_the_controller() {
+    assert_eq!(allocations(|| drop(std::hint::black_box(vec![1]))), 1);
+    for dynamics in [Dynamics::Inverse, Dynamics::Forward] {
+        let mut options = Options::default();
+        options.solver.dynamics = dynamics;
+        let mut rig = Rig::new(arm_problem(URDF, "tool").unwrap(), "tool", options);
+        let (here, mut states) = (rig.pose(), Vec::new());
+        for cycle in 0..200 {
+            rig.silent = (150..180).contains(&cycle);
+            rig.sense();
+            let shift = match cycle {
+                10 => Some(0.2),
+                40 => Some(5.0),
+                70..120 => Some(1e-3 * f64::from(cycle)),
+                _ => None,
+            };
+            let count = allocations(|| {
+                if let Some(shift) = shift {
+                    let goal = Goal::new(Translation3::new(0.0, shift, 0.0) * here);
+                    rig.controller.set_goal(goal, rig.now).unwrap();
+                }
+                rig.controller.step(rig.now, &rig.measurement);
+            });
+            assert_eq!(count, 0, "cycle {cycle}");
+            rig.control().unwrap();
+            states.push(rig.controller.report().state);
+        }
+        for state in [
+            State::Holding,
+            State::Moving,
+            State::Unreachable,
+            State::Tracking,
+            State::Stale,
+        ] {
+            assert!(states.contains(&state), "{state:?}");
+        }
+    }
+}
