@@ -36,8 +36,8 @@ struct Estimate {
     unit: f64,
     /// 1, but less once the joint has been seen to ring, and 0 for a leg that stands.
     gain: f64,
-    /// The signed peaks of the error's present swing, and of the two before it.
-    swings: [f64; 3],
+    /// The signed peaks of the error's present swing, and of the one before it.
+    swings: [f64; 2],
     /// How long the present swing has lasted.
     swing_time: f64,
 }
@@ -57,7 +57,7 @@ impl Disturbance {
             largest_load: LARGEST_SHARE * joint.effort_limit,
             unit: unit(joint),
             gain: 1.0,
-            swings: [0.0; 3],
+            swings: [0.0; 2],
             swing_time: 0.0,
         });
         let mut joints: Vec<_> = estimates.collect();
@@ -96,10 +96,10 @@ impl Disturbance {
 }
 
 impl Estimate {
-    /// Halves the gain whenever a whole period of the error fails to die down, since the servo is
+    /// Halves the gain whenever a swing of the error fails to die down, since the servo is
     /// then much softer than was guessed. An error that stays on one side gives the gain back.
     fn adapt_gain(&mut self, error: f64, dt: f64, resting: bool) {
-        let [present, last, first] = self.swings;
+        let [present, last] = self.swings;
         let noise = self.unit
             * if resting {
                 SMALLEST_SWING
@@ -114,18 +114,10 @@ impl Estimate {
             }
         } else if error.abs() > noise {
             let recent = self.swing_time < LONGEST_SWING;
-            if recent
-                && first.abs() > noise
-                && present.abs() > 0.7 * first.abs()
-                && self.gain > LEAST_GAIN
-            {
-                self.gain *= 0.5;
+            if recent && last.abs() > noise && present.abs() > 0.8 * last.abs() {
+                self.gain = (0.5 * self.gain).max(LEAST_GAIN.min(self.gain));
             }
-            self.swings = if recent {
-                [error, present, last]
-            } else {
-                [error, 0.0, 0.0]
-            };
+            self.swings = [error, if recent { present } else { 0.0 }];
             self.swing_time = 0.0;
         }
     }

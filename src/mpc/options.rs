@@ -81,7 +81,7 @@ pub struct Options {
     pub acceleration: f64,
     /// The shortest plan, in seconds, while a stream of goals is tracked.
     pub tracking_horizon: f64,
-    /// How far, in radians, a joint may be from its plan before the plan yields to it.
+    /// How far, in radians, a joint may lag before its plan waits for it.
     pub max_deviation: f64,
     /// The age, in seconds, at which a measurement is stale and the robot is stopped.
     pub state_timeout: f64,

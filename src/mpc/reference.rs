@@ -2,7 +2,7 @@
 //!
 //! A new plan starts on the old one, not on the measurement. That keeps the servo's torque
 //! continuous and its stiffness at work. The measurement acts through the disturbance estimate, a
-//! floating base's pose, and a leash that pulls the plan after a joint that strays too far.
+//! floating base's pose, and a leash that holds the plan back for a joint that lags too far.
 
 use nalgebra::UnitQuaternion;
 
@@ -37,7 +37,7 @@ const BULGE: f64 = 2e-3;
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
 pub(super) enum Fit {
     Close,
-    /// A joint is on the leash, and the plan has moved after it.
+    /// A joint is on the leash, and the plan has been held back for it.
     Pulled,
     /// The robot is somewhere else altogether.
     Lost,
@@ -139,16 +139,22 @@ impl Reference {
             );
             let excess = error - error.clamp(-leash, leash);
             (self.errors[j], self.lag[j]) = (error, planned_v[j] - v[j]);
-            if excess == 0.0 {
-                let resting = self.point.time >= self.rest;
-                let doubt = planned_v[j].abs() * TIME_DOUBT;
-                let error = error - error.clamp(-doubt, doubt);
-                self.disturbance.observe(j, error, dt, resting, options);
-            } else if excess.abs() > leash.max(0.1 * unit(&self.joints[j])) {
+            if excess.abs() > leash.max(0.1 * unit(&self.joints[j])) {
                 return Fit::Lost;
+            }
+            // The plan waits for a joint that lags, but never gives way: a load would drag it off.
+            let travel = planned_v[j] * dt;
+            let wait = excess.clamp(travel.min(0.0), travel.max(0.0));
+            if wait == 0.0 {
+                let doubt = planned_v[j].abs() * TIME_DOUBT;
+                let (error, resting) = (
+                    error - error.clamp(-doubt, doubt),
+                    self.point.time >= self.rest,
+                );
+                self.disturbance.observe(j, error, dt, resting, options);
             } else {
-                self.tug[j] = -self.lag[j] * excess / error;
-                self.pull(j, -excess);
+                self.tug[j] = -self.lag[j] * wait / error;
+                self.pull(j, -wait);
                 fit = Fit::Pulled;
             }
         }

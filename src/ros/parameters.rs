@@ -91,7 +91,7 @@ const TABLE: &[Entry] = table![
     "speed_scale" LIVE options.speed_scale "The share of the velocity limits that plans may use",
     "acceleration" LIVE options.acceleration "The joint acceleration that arrival times are chosen for",
     "tracking_horizon" LIVE options.tracking_horizon "The shortest plan, in seconds, while a stream is tracked",
-    "max_deviation" LIVE options.max_deviation "How far a joint may be from its plan before the plan yields",
+    "max_deviation" LIVE options.max_deviation "How far a joint may lag before its plan waits for it",
     "state_timeout" LIVE options.state_timeout "The age, in seconds, at which a measurement is stale",
     "disturbance_rate" LIVE options.disturbance_rate "How fast, in 1/s, a steady error is cancelled",
     "interface" FIXED options.interface "What the trajectory's reader takes: effort or position",

@@ -267,6 +267,13 @@ def test_a_jammed_joint_is_not_forced(loop):
     arm.assert_at(arm.pose_at(LEFT))
 
 
+def test_a_robot_that_was_moved_is_not_snapped_back(loop):
+    arm = loop()
+    arm.plant.q[0] = 0.45
+    arm.run(0.5)
+    assert arm.plant.q[0] > 0.3
+
+
 def test_the_stop_service_brakes_and_drops_the_goal(loop):
     arm = loop()
     goal = start_moving(arm)
