@@ -1,5 +1,6 @@
 //! Optimal control that reaches its goal exactly.
 
+pub mod custom;
 pub mod dynamics;
 pub mod format;
 mod input;

@@ -6,11 +6,14 @@
 use super::Failure;
 use super::scratch::Scratch;
 use super::stage::{Shape, Stage};
-use crate::matrix::{Mat, Mode, Part, zeros};
+use crate::matrix::{Mat, Mode, Part, add_scaled, dot, greatest_of, zeros};
 use crate::simd::Isa;
 
 /// A Schur complement's row is dependent when this little of its diagonal entry is its own.
 pub(super) const DEPENDENT: f64 = 1e-12;
+
+/// The weight of a unit row in `stiffen`, over the size of Q_uu.
+const STIFFNESS: f64 = 10.0;
 
 pub(super) struct Schur {
     y: Mat,
@@ -18,6 +21,9 @@ pub(super) struct Schur {
     ex: Mat,
     ec: Mat,
     e: Vec<f64>,
+/// The weights σ of `stiffen`, and σ h̄.
+stiffness: Vec<f64>,
+bias: Vec<f64>,
 }
 
 impl Schur {
@@ -27,8 +33,26 @@ impl Schur {
             root: Mat::new(isa, nh, nh),
             ex: Mat::new(isa, nh, nx),
             ec: Mat::new(isa, nh, nr),
-            e: zeros(nh),
+            e: zeros(nh), stiffness: zeros(nh), bias: zeros(nh),
         }
+    }
+
+    /// Adds ½ Σ σ (h_x δx + h_u δu)² to Q if `needed`, which the rows make a constant. An exact
+    /// Hessian need be convex only on their nullspace, and this makes it so off it too.
+    pub fn stiffen(&mut self, needed: bool, stage: &Stage, qxx: &mut Mat, s: &mut Scratch) {
+        self.stiffness.fill(0.0);
+        if !needed {
+            return;
+        }
+        let size = greatest_of(s.quu.rows(), |i| s.quu[(i, i)].abs());
+        for (i, stiffness) in self.stiffness.iter_mut().enumerate() {
+            *stiffness = STIFFNESS * size / dot(stage.hu.row(i), stage.hu.row(i)).max(1e-100);
+        }
+        s.spare.scale_rows(&self.stiffness, &stage.hx);
+        qxx.product(Mode::Add, Part::Upper, stage.hx.t(), s.spare.view());
+        s.qux.product(Mode::Add, Part::All, stage.hu.t(), s.spare.view());
+        s.spare.scale_rows(&self.stiffness, &stage.hu);
+        s.quu.product(Mode::Add, Part::Upper, stage.hu.t(), s.spare.view());
     }
 
     pub fn factorize(
@@ -81,7 +105,8 @@ impl Schur {
         miss: &mut [f64],
         spare: &mut [f64],
     ) {
-        spare[..h.len()].copy_from_slice(h);
+        for ((bias, stiffness), h) in self.bias.iter_mut().zip(&self.stiffness).zip(h) { *bias = stiffness * h; }
+spare[..h.len()].copy_from_slice(h);
         self.y.apply_transposed(-1.0, k, spare);
         self.e.fill(0.0);
         self.root.apply(1.0, spare, &mut self.e);
@@ -106,5 +131,6 @@ impl Schur {
         gamma[..self.e.len()].fill(0.0);
         self.root.apply_transposed(1.0, spare, gamma);
         self.y.apply(1.0, gamma, pull);
+add_scaled(gamma, -1.0, &self.bias);
     }
 }

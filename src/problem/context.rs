@@ -171,7 +171,7 @@ impl Context {
         for phase in 0..=problem.phases.len() + 1 {
             out.push(usize::MAX);
             let costs =
-                (phase <= problem.phases.len()).then(|| posed.costs(phase).map(|cost| cost.0));
+                (phase <= problem.phases.len()).then(|| posed.terms(phase).map(|cost| cost.0));
             let constraints = (phase > problem.phases.len()).then(|| posed.constraints().iter());
             for term in costs
                 .into_iter()

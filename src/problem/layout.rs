@@ -3,11 +3,11 @@
 //! ```text
 //! x = (q, v)          a floating base has its position in world axes, then three unused places
 //! u = (a, λ, thrusts) an impact has the jump of velocity for a, and impulses for λ
-//! y = (motor torques, the rows of frame costs)
+//! y = (motor torques, the rows of terms on frames)
 //! h = (rows of the equation of motion that no motor takes, contact rows)
 //! ```
 
-use super::{Cost, Phase, Problem, Term, Weight};
+use super::{Cost, Inequality, Phase, Problem, Term, Weight};
 use crate::lq::Shape;
 
 /// A problem as the solver is to take it: with a penalty, the endpoint's constraints are costs.
@@ -17,9 +17,42 @@ pub(super) struct Posed<'a> {
     pub penalty: Option<&'a Weight>,
 }
 
+/// What a term is there for.
+#[derive(Clone, Copy)]
+pub(super) enum Role<'a> {
+    Cost(&'a Weight),
+    Bounded(&'a Inequality),
+}
+
 impl<'a> Posed<'a> {
-    /// The costs of a phase's nodes; past the last phase, the endpoint's.
-    pub fn costs(self, phase: usize) -> impl Iterator<Item = (&'a Term, &'a Weight)> {
+    /// The terms of a phase's nodes; past the last phase, the last node's. Constraints aside.
+    pub fn terms(self, phase: usize) -> impl Iterator<Item = (&'a Term, Role<'a>)> {
+        let bounded = self.problem.inequalities.iter().map(|inequality| (&inequality.term, Role::Bounded(inequality)));
+        self.costs(phase).map(|(term, weight)| (term, Role::Cost(weight))).chain(bounded)
+    }
+
+    /// Those terms with their signals, which are none for an excess over limits.
+    pub fn signals(self, phase: usize, layout: &Layout) -> impl Iterator<Item = (&'a Term, Role<'a>, Option<Range>)> {
+        let (mut output, layout) = (layout.efforts().end, *layout);
+        let timed = self.problem.phases.get(phase).is_some_and(|phase| !phase.impact);
+        self.terms(phase).map(move |(term, role)| {
+            let signals = match term {
+                Term::Posture(_) => Some(layout.joint_positions()),
+                Term::Velocity => Some(layout.velocities()),
+                Term::Acceleration => Some(if timed { layout.accelerations() } else { 0..0 }),
+                Term::Effort => Some(layout.efforts()),
+                Term::ContactForce => Some(layout.contact_forces()),
+                _ => term.is_task().then(|| {
+                    let first = output;
+                    output += term.rows(self.problem, &[]);
+                    first..output
+                }),
+            };
+            (term, role, signals)
+        })
+    }
+
+    fn costs(self, phase: usize) -> impl Iterator<Item = (&'a Term, &'a Weight)> {
         let lists: [&[Cost]; 2] = match self.problem.phases.get(phase) {
             Some(phase) if phase.impact => [&[], &phase.costs],
             Some(phase) => [&self.problem.costs, &phase.costs],
@@ -47,16 +80,11 @@ impl<'a> Posed<'a> {
         }
     }
 
-    /// The costs whose rows are outputs, each with its first row among them.
+    /// The terms whose rows are outputs, each with its first row among them.
     pub fn tasks(self, phase: usize, layout: &Layout) -> impl Iterator<Item = (&'a Term, usize)> {
-        let mut row = layout.motors;
-        self.costs(phase)
-            .filter(|cost| cost.0.is_task())
-            .map(move |(term, _)| {
-                let rows = term.rows(self.problem, &[]);
-                row += rows;
-                (term, row - rows)
-            })
+        let outputs = layout.shape.first_output();
+        let tasks = self.signals(phase, layout).filter(|entry| entry.0.is_task());
+        tasks.filter_map(move |(term, _, signals)| Some((term, signals?.start - outputs)))
     }
 
     pub fn layout(self, index: usize) -> Layout {
@@ -73,7 +101,7 @@ impl<'a> Posed<'a> {
         } else {
             (0, 0)
         };
-        let tasks = self.costs(index).filter(|cost| cost.0.is_task());
+        let tasks = self.terms(index).filter(|cost| cost.0.is_task());
         let ny = motors
             + tasks
                 .map(|cost| cost.0.rows(self.problem, &[]))

@@ -1,6 +1,6 @@
 //! A problem's costs and limits as terms on a node's signals.
 
-use super::layout::{Layout, Posed};
+use super::layout::{Layout, Posed, Role};
 use super::{Contact, Limits, Problem, Term};
 use crate::solver::{Bound, Terms};
 
@@ -45,55 +45,46 @@ pub(super) fn state_terms(
         .phases
         .get(phase)
         .map_or(1.0, |phase| phase.kick_and_drift().0);
-    let mut output = layout.shape.first_output() + layout.motors;
     terms.reset(layout.shape.signals());
-    for (term, weight) in posed.costs(phase) {
-        let signals = match term {
-            Term::Posture(_) => layout.joint_positions(),
-            Term::Velocity => layout.velocities(),
-            Term::Acceleration => layout.accelerations(),
-            Term::Effort => layout.efforts(),
-            Term::ContactForce => layout.contact_forces(),
-            _ if term.is_task() => {
-                let rows = output..output + term.rows(problem, &[]);
-                output = rows.end;
-                rows
-            }
-            _ => {
-                for_each_limit(problem, phase, layout, term, &mut |limit| {
-                    let compliance = (scale * weight.at(limit.row)).recip();
-                    if compliance < MAX_COMPLIANCE {
-                        terms.bounds.push(Bound {
-                            compliance,
-                            ..limit.bound
-                        });
-                    }
-                });
-                continue;
-            }
-        };
-        for (row, signal) in signals.enumerate() {
-            let target = if let Term::Posture(targets) = term {
-                targets[row]
-            } else {
-                0.0
-            };
-            terms.add_square(signal, scale * weight.at(row), target);
+    for (term, role, signals) in posed.signals(phase, layout) {
+        let Role::Cost(weight) = role else { continue };
+        for (row, signal) in signals.clone().into_iter().flatten().enumerate() {
+            terms.add_square(signal, scale * weight.at(row), target(term, row));
+        }
+        if signals.is_none() {
+            for_each_limit(problem, phase, layout, term, &mut |limit| {
+                let compliance = (scale * weight.at(limit.row)).recip();
+                if compliance < MAX_COMPLIANCE {
+                    terms.bounds.push(Bound { compliance, ..limit.bound });
+                }
+            });
         }
     }
-    for_each_hard_limit(problem, phase, layout, first, &mut |limit| {
+    for_each_hard_limit(posed, phase, layout, first, &mut |limit| {
         terms.bounds.push(limit.bound)
     });
 }
 
-pub(super) fn for_each_hard_limit<'a>(
-    problem: &'a Problem,
+/// The signal at which a term's row is zero.
+fn target(term: &Term, row: usize) -> f64 {
+    if let Term::Posture(targets) = term { targets[row] } else { 0.0 }
+}
+
+/// Visits the finite ones of a signal's lower and upper limit.
+fn for_each_side<'a>(signal: usize, row: usize, owner: Owner<'a>, sides: [(f64, &'static str); 2], visit: &mut dyn FnMut(Limit<'a>)) {
+    for ((limit, what), sign) in sides.into_iter().zip([-1.0, 1.0]).filter(|side| side.0.0.is_finite()) {
+        visit(Limit { bound: Bound::on(signal, sign, limit), row, what, owner });
+    }
+}
+
+pub(super) fn for_each_hard_limit<'a>(posed: Posed<'a>,
     phase: usize,
     layout: &Layout,
     first: bool,
     visit: &mut dyn FnMut(Limit<'a>),
 ) {
-    let Limits {
+    let problem = posed.problem;
+let Limits {
         joint,
         velocity,
         effort,
@@ -109,6 +100,14 @@ pub(super) fn for_each_hard_limit<'a>(
     for (_, term) in kinds.iter().filter(|kind| kind.0) {
         for_each_limit(problem, phase, layout, term, visit);
     }
+    for (term, role, signals) in posed.signals(phase, layout) {
+        let Role::Bounded(inequality) = role else { continue };
+        let holds = !first || matches!(term, Term::Acceleration | Term::Effort);
+        for (row, signal) in signals.filter(|_| holds).into_iter().flatten().enumerate() {
+            let [lower, upper] = inequality.bounds[row].map(|limit| limit + target(term, row));
+            for_each_side(signal, row, Owner::Named(&inequality.name), [(lower, "lower bound"), (upper, "upper bound")], visit);
+        }
+    }
 }
 
 fn for_each_limit<'a>(
@@ -119,20 +118,7 @@ fn for_each_limit<'a>(
     visit: &mut dyn FnMut(Limit<'a>),
 ) {
     let robot = &problem.robot;
-    let mut between = |first: usize, row: usize, owner, sides: [(f64, &'static str); 2]| {
-        for ((limit, what), sign) in sides
-            .into_iter()
-            .zip([-1.0, 1.0])
-            .filter(|side| side.0.0.is_finite())
-        {
-            visit(Limit {
-                bound: Bound::on(first + row, sign, limit),
-                row,
-                what,
-                owner,
-            });
-        }
-    };
+    let mut between = |first: usize, row, owner, sides| for_each_side(first + row, row, owner, sides, visit);
     match term {
         Term::JointLimits => {
             for (row, joint) in robot.joints.iter().enumerate() {

@@ -13,10 +13,9 @@ use super::transcription::RobotTranscription;
 use super::{Problem, ProblemError, Trajectory};
 use crate::dynamics::RigidBody;
 use crate::model::{Body, Frame};
-use crate::solver::{Dynamics, Iteration, Settings, Solver, Summary, Transcription};
+use crate::solver::{Dynamics, Iteration, MAX_WORKSPACE, Settings, Solver, Summary, Transcription};
 
-/// The most memory that a workspace may take, in bytes.
-const MAX_WORKSPACE: usize = 1 << 30;
+
 /// A limit binds where the plan comes this near it.
 const BINDING: f64 = 1e-4;
 
@@ -245,8 +244,7 @@ impl Planner {
             .enumerate()
             .filter(|_| !self.broken && !self.fresh)
         {
-            for_each_hard_limit(
-                &context.problem,
+            for_each_hard_limit(context.posed(),
                 context.phase_of[k],
                 context.layout(k),
                 k == 0,

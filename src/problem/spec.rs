@@ -20,6 +20,8 @@ pub struct Problem {
     pub costs: Vec<Cost>,
     /// Which limits are hard.
     pub limits: Limits,
+    /// Further hard limits.
+    pub inequalities: Vec<Inequality>,
     /// The horizon.
     pub phases: Vec<Phase>,
     /// Terms that are zero at the last state. Their rows may depend on each other.
@@ -44,7 +46,7 @@ impl Problem {
             robot,
             contacts: Vec::new(),
             costs: Vec::new(),
-            limits: Limits::default(),
+            limits: Limits::default(), inequalities: Vec::new(),
             phases: Vec::new(),
             endpoint_constraints: Vec::new(),
             endpoint_costs: Vec::new(),
@@ -141,6 +143,28 @@ impl Limits {
         effort: true,
         cone: true,
     };
+}
+
+/// Hard bounds on a term's rows, such as a floor under a frame's height.
+///
+/// One on the state holds at every state but the first. One on `Acceleration` or `Effort` holds at
+/// every timed step.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Inequality {
+    /// Its name among the limits that bind.
+    pub name: String,
+    /// The rows. The contact terms and the `…Limits` terms cannot be bounded.
+    pub term: Term,
+    /// For each row, its least and its greatest value. Either may be infinite.
+    pub bounds: Vec<[f64; 2]>,
+}
+
+impl Inequality {
+    /// Keeps each row of `term` within its `bounds`.
+    pub fn new(name: impl Into<String>, term: Term, bounds: Vec<[f64; 2]>) -> Self {
+        Self { name: name.into(), term, bounds }
+    }
 }
 
 /// Steps that share their contacts and costs, or one impact.

@@ -33,4 +33,4 @@ pub use settings::{
 };
 pub(crate) use terms::{Bound, Terms};
 pub(crate) use transcription::{Node, Transcription};
-pub(crate) use workspace::Solver;
+pub(crate) use workspace::{MAX_NODES, MAX_WORKSPACE, Solver};

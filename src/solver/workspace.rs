@@ -11,6 +11,9 @@ use crate::lq::{Entry, Method, Riccati, Shape, Stage, Step};
 use crate::matrix::{Pivoting, zeros};
 use crate::simd::MAX_LANES;
 
+/// The longest horizon, and the most bytes that a workspace may take.
+pub(crate) const MAX_NODES: usize = 100_000;
+pub(crate) const MAX_WORKSPACE: usize = 1 << 30;
 /// A thread pays for its waking with this many numbers of the workspace to work on.
 const NUMBERS_PER_THREAD: usize = 150_000;
 /// Joining a segment costs about as much as this many nodes, so shorter ones lose.
