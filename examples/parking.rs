@@ -48,8 +48,22 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     println!("time    x       y       heading  steering");
     for k in (0..STEPS).step_by(6) {
         let (x, u) = (optimizer.state(k), optimizer.control(k));
-        println!("{:4.1} {:7.3} {:7.3} {:8.3} {:9.3}", k as f64 * DT, x[1], x[2], x[0], u[0]);
+        println!(
+            "{:4.1} {:7.3} {:7.3} {:8.3} {:9.3}",
+            k as f64 * DT,
+            x[1],
+            x[2],
+            x[0],
+            u[0]
+        );
     }
-    println!("{} in {} iterations, {:.0e} from the space", summary.status, summary.iterations, summary.endpoint_error);
-    if summary.status == Status::Converged { Ok(()) } else { Err(summary.status.advice().into()) }
+    println!(
+        "{} in {} iterations, {:.0e} from the space",
+        summary.status, summary.iterations, summary.endpoint_error
+    );
+    if summary.status == Status::Converged {
+        Ok(())
+    } else {
+        Err(summary.status.advice().into())
+    }
 }

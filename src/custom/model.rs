@@ -42,15 +42,29 @@ pub struct Rows<T> {
 
 impl<T: Real> Rows<T> {
     pub(super) fn new() -> Self {
-        Self { costs: Vec::new(), inequalities: Vec::new(), equalities: Vec::new() }
+        Self {
+            costs: Vec::new(),
+            inequalities: Vec::new(),
+            equalities: Vec::new(),
+        }
     }
 
     pub(super) fn clear(&mut self) {
-        [&mut self.costs, &mut self.inequalities, &mut self.equalities].into_iter().for_each(Vec::clear);
+        [
+            &mut self.costs,
+            &mut self.inequalities,
+            &mut self.equalities,
+        ]
+        .into_iter()
+        .for_each(Vec::clear);
     }
 
     pub(super) fn counts(&self) -> [usize; 3] {
-        [self.costs.len(), self.inequalities.len(), self.equalities.len()]
+        [
+            self.costs.len(),
+            self.inequalities.len(),
+            self.equalities.len(),
+        ]
     }
 
     /// Adds the cost ½ `weight` · `residual`². The weight must not be negative.

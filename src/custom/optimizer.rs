@@ -6,7 +6,9 @@ use nalgebra::DMatrix;
 
 use super::Model;
 use super::transcription::ModelTranscription;
-use crate::solver::{Iteration, MAX_NODES, MAX_WORKSPACE, Node, Settings, SettingsError, Solver, Summary};
+use crate::solver::{
+    Iteration, MAX_NODES, MAX_WORKSPACE, Node, Settings, SettingsError, Solver, Summary,
+};
 
 /// Solves a [`Model`] over a horizon.
 ///
@@ -22,30 +24,67 @@ fn check(name: &'static str, values: &[f64], len: usize) -> Result<(), SettingsE
     if values.len() == len && len > 0 && values.iter().all(|x| x.is_finite()) {
         return Ok(());
     }
-    Err(SettingsError { name, cause: format!("must be {} finite numbers, not {values:?}", len.max(1)) })
+    Err(SettingsError {
+        name,
+        cause: format!("must be {} finite numbers, not {values:?}", len.max(1)),
+    })
 }
 
 impl<M: Model> Optimizer<M> {
     /// For `steps` steps from the state `start`. The first guess holds that state, with zero controls.
-    pub fn new(model: M, start: &[f64], steps: usize, settings: Settings) -> Result<Self, SettingsError> {
+    pub fn new(
+        model: M,
+        start: &[f64],
+        steps: usize,
+        settings: Settings,
+    ) -> Result<Self, SettingsError> {
         let refuse = |name, cause: String| Err(SettingsError { name, cause });
         settings.validate()?;
         check("start", start, start.len())?;
         if !(1..=MAX_NODES).contains(&steps) {
-            return refuse("steps", format!("must be from 1 to {MAX_NODES}, not {steps}"));
+            return refuse(
+                "steps",
+                format!("must be from 1 to {MAX_NODES}, not {steps}"),
+            );
         }
         if !(1..=MAX_NODES).contains(&model.controls()) {
-            return refuse("controls", format!("must be from 1 to {MAX_NODES}, not {}", model.controls()));
+            return refuse(
+                "controls",
+                format!("must be from 1 to {MAX_NODES}, not {}", model.controls()),
+            );
         }
-        let transcription = ModelTranscription::new(model, start, steps, settings.penalty, settings.vector_path.resolve()?);
+        let transcription = ModelTranscription::new(
+            model,
+            start,
+            steps,
+            settings.penalty,
+            settings.vector_path.resolve()?,
+        );
         let kinds = transcription.kinds.iter();
-        let (bytes, threads) = Solver::needs(kinds.clone().map(|kind| (kind.shape, kind.curvature_entries(), kind.counts[1])), &settings);
+        let (bytes, threads) = Solver::needs(
+            kinds
+                .clone()
+                .map(|kind| (kind.shape, kind.curvature_entries(), kind.counts[1])),
+            &settings,
+        );
         if bytes > MAX_WORKSPACE {
-            return refuse("steps", format!("need a workspace of {} MiB, and the limit is {} MiB", bytes >> 20, MAX_WORKSPACE >> 20));
+            return refuse(
+                "steps",
+                format!(
+                    "need a workspace of {} MiB, and the limit is {} MiB",
+                    bytes >> 20,
+                    MAX_WORKSPACE >> 20
+                ),
+            );
         }
         let mut nodes: Vec<_> = kinds.map(|kind| Node::new(kind.shape, &[])).collect();
-        nodes.iter_mut().for_each(|node| node.signals[..start.len()].copy_from_slice(start));
-        Ok(Self { solver: Solver::new(&transcription, nodes, settings, threads), transcription })
+        nodes
+            .iter_mut()
+            .for_each(|node| node.signals[..start.len()].copy_from_slice(start));
+        Ok(Self {
+            solver: Solver::new(&transcription, nodes, settings, threads),
+            transcription,
+        })
     }
 
     /// The model, to change its numbers between solves.
@@ -75,7 +114,10 @@ impl<M: Model> Optimizer<M> {
     }
 
     /// Solves, and tells `observer` of each iteration. It may stop the solve.
-    pub fn solve_with(&mut self, observer: &mut (dyn FnMut(&Iteration) -> ControlFlow<()> + Send)) -> Summary {
+    pub fn solve_with(
+        &mut self,
+        observer: &mut (dyn FnMut(&Iteration) -> ControlFlow<()> + Send),
+    ) -> Summary {
         self.solver.solve(&mut self.transcription, observer)
     }
 
@@ -98,7 +140,13 @@ impl<M: Model> Optimizer<M> {
     /// For each step, the gain K of u = u\* + K (x\* − x) that keeps the endpoint. The list is
     /// empty if the last result has no convex model to take gains from.
     pub fn feedback_gains(&mut self) -> Vec<DMatrix<f64>> {
-        let gains = self.solver.sensitivities(&mut self.transcription).into_iter().zip(&self.transcription.kinds);
-        gains.map(|(gain, kind)| -gain.rows(kind.shape.nx, kind.shape.nu)).collect()
+        let gains = self
+            .solver
+            .sensitivities(&mut self.transcription)
+            .into_iter()
+            .zip(&self.transcription.kinds);
+        gains
+            .map(|(gain, kind)| -gain.rows(kind.shape.nx, kind.shape.nu))
+            .collect()
     }
 }

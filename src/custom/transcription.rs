@@ -37,11 +37,19 @@ struct Call<T> {
 
 impl<T: Real> Call<T> {
     fn new(nx: usize, nu: usize) -> Self {
-        Self { input: vec![T::from(0.0); nx + nu], next: vec![T::from(0.0); nx], rows: Rows::new(), results: Vec::new() }
+        Self {
+            input: vec![T::from(0.0); nx + nu],
+            next: vec![T::from(0.0); nx],
+            rows: Rows::new(),
+            results: Vec::new(),
+        }
     }
 
     fn load(&mut self, signals: &[f64]) {
-        self.input.iter_mut().zip(signals).for_each(|(to, &from)| *to = T::from(from));
+        self.input
+            .iter_mut()
+            .zip(signals)
+            .for_each(|(to, &from)| *to = T::from(from));
     }
 
     fn call(&mut self, model: &impl Model, k: usize, last: bool) {
@@ -61,18 +69,33 @@ impl<T: Real> Call<T> {
         self.call(model, k, next == 0);
         self.results.clear();
         if self.rows.counts() == kind.counts {
-            self.results.extend(self.next[..next].iter().chain(&self.rows.costs).chain(&self.rows.inequalities));
-            self.results.extend(self.rows.equalities.iter().map(|&row| row * kind.priced.unwrap_or(1.0)));
+            self.results.extend(
+                self.next[..next]
+                    .iter()
+                    .chain(&self.rows.costs)
+                    .chain(&self.rows.inequalities),
+            );
+            self.results.extend(
+                self.rows
+                    .equalities
+                    .iter()
+                    .map(|&row| row * kind.priced.unwrap_or(1.0)),
+            );
         }
         self.results.resize(next + ny + nh, T::from(f64::NAN));
-        [&self.results[..next], &self.results[next..next + ny], &self.results[next + ny..]]
+        [
+            &self.results[..next],
+            &self.results[next..next + ny],
+            &self.results[next + ny..],
+        ]
     }
 }
 
 impl<M: Model> ModelTranscription<M> {
     pub fn new(model: M, start: &[f64], steps: usize, penalty: Option<f64>, isa: Isa) -> Self {
         let (nx, nu) = (start.len(), model.controls());
-        let (mut plain, mut first, mut second) = (Call::new(nx, nu), Call::new(nx, nu), Call::new(nx, nu));
+        let (mut plain, mut first, mut second) =
+            (Call::new(nx, nu), Call::new(nx, nu), Call::new(nx, nu));
         let (mut kinds, mut all_terms) = (Vec::new(), Vec::new());
         plain.load(start);
         first.load(start);
@@ -83,8 +106,21 @@ impl<M: Model> ModelTranscription<M> {
             let priced = penalty.filter(|_| k == steps).map(f64::sqrt);
             let (nu, next) = if k == steps { (0, 0) } else { (nu, nx) };
             let nh = if priced.is_some() { 0 } else { equalities };
-            let shape = Shape { nx, nu, ny: costs + inequalities + equalities - nh, nh, next };
-            let (kind, mut terms) = (Kind { shape, counts, priced }, Terms::default());
+            let shape = Shape {
+                nx,
+                nu,
+                ny: costs + inequalities + equalities - nh,
+                nh,
+                next,
+            };
+            let (kind, mut terms) = (
+                Kind {
+                    shape,
+                    counts,
+                    priced,
+                },
+                Terms::default(),
+            );
             terms.reset(shape.signals());
             for (row, signal) in (shape.first_output()..shape.signals()).enumerate() {
                 if (costs..costs + inequalities).contains(&row) {
@@ -100,7 +136,15 @@ impl<M: Model> ModelTranscription<M> {
             kinds.push(kind);
             all_terms.push(terms);
         }
-        Self { model, isa, kinds, terms: all_terms, plain, first, second }
+        Self {
+            model,
+            isa,
+            kinds,
+            terms: all_terms,
+            plain,
+            first,
+            second,
+        }
     }
 }
 
@@ -113,7 +157,11 @@ impl Kind {
 impl<M: Model> Transcription for ModelTranscription<M> {
     fn stages(&self) -> Vec<Stage> {
         let stage = |kind: &Kind| {
-            let transition = if kind.shape.next == 0 { Transition::None } else { Transition::dense(self.isa, kind.shape) };
+            let transition = if kind.shape.next == 0 {
+                Transition::None
+            } else {
+                Transition::dense(self.isa, kind.shape)
+            };
             let mut stage = Stage::new(self.isa, kind.shape, transition);
             stage.curvature.reserve_exact(kind.curvature_entries());
             stage
@@ -155,15 +203,31 @@ impl<M: Model> Transcription for ModelTranscription<M> {
 
     fn linearize(&mut self, nodes: &[Node], stages: &mut [Stage]) {
         for (k, (kind, stage)) in self.kinds.iter().zip(stages).enumerate() {
-            let Stage { transition, jx, ju, hx, hu, .. } = stage;
+            let Stage {
+                transition,
+                jx,
+                ju,
+                hx,
+                hu,
+                ..
+            } = stage;
             for j in 0..kind.shape.first_output() {
                 self.first.load(&nodes[k].signals);
                 self.first.input[j].eps = 1.0;
-                let (is_state, column) = j.checked_sub(kind.shape.nx).map_or((true, j), |column| (false, column));
-                let step = if let Transition::Dense { fx, fu } = transition { Some((fx, fu)) } else { None };
+                let (is_state, column) = j
+                    .checked_sub(kind.shape.nx)
+                    .map_or((true, j), |column| (false, column));
+                let step = if let Transition::Dense { fx, fu } = transition {
+                    Some((fx, fu))
+                } else {
+                    None
+                };
                 let pairs = [step, Some((&mut *jx, &mut *ju)), Some((&mut *hx, &mut *hu))];
                 for (results, pair) in self.first.run(&self.model, k, kind).into_iter().zip(pairs) {
-                    let Some(matrix) = pair.map(|(by_x, by_u)| if is_state { by_x } else { by_u }) else { continue };
+                    let Some(matrix) = pair.map(|(by_x, by_u)| if is_state { by_x } else { by_u })
+                    else {
+                        continue;
+                    };
                     for (i, result) in results.iter().enumerate() {
                         matrix[(i, column)] = result.eps;
                     }
@@ -179,10 +243,21 @@ impl<M: Model> Transcription for ModelTranscription<M> {
             for (i, j) in (0..size).flat_map(|i| (i..size).map(move |j| (i, j))) {
                 self.second.load(&nodes[k].signals);
                 (self.second.input[i].eps1, self.second.input[j].eps2) = (1.0, 1.0);
-                let weights = dual.costate.iter().chain(&dual.signals[size..]).chain(&dual.multiplier);
+                let weights = dual
+                    .costate
+                    .iter()
+                    .chain(&dual.signals[size..])
+                    .chain(&dual.multiplier);
                 let results = self.second.run(&self.model, k, kind).into_iter().flatten();
-                let value: f64 = results.zip(weights).map(|(result, weight)| result.eps1eps2 * weight).sum();
-                stage.curvature.push(Entry { i: i as u32, j: j as u32, value: if i == j { 0.5 * value } else { value } });
+                let value: f64 = results
+                    .zip(weights)
+                    .map(|(result, weight)| result.eps1eps2 * weight)
+                    .sum();
+                stage.curvature.push(Entry {
+                    i: i as u32,
+                    j: j as u32,
+                    value: if i == j { 0.5 * value } else { value },
+                });
             }
         }
     }

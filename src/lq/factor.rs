@@ -135,7 +135,11 @@ impl Factor {
             .transition
             .pull_quadratic(&next.xx, &mut q, &mut s.spare);
         stage.add_hessian(blend, &mut q, &mut s.spare);
-        match &mut self.rows { Rows::None => {}, Rows::Nullspace(rows) => rows.reduce(vxx, s), Rows::Schur(rows) => rows.stiffen(blend != 0.0, stage, vxx, s), }
+        match &mut self.rows {
+            Rows::None => {}
+            Rows::Nullspace(rows) => rows.reduce(vxx, s),
+            Rows::Schur(rows) => rows.stiffen(blend != 0.0, stage, vxx, s),
+        }
         if !self.root.inverse_cholesky(&mut s.quu, 1e-15) {
             return Err(Failure::NotConvex);
         }

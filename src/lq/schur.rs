@@ -21,9 +21,9 @@ pub(super) struct Schur {
     ex: Mat,
     ec: Mat,
     e: Vec<f64>,
-/// The weights σ of `stiffen`, and σ h̄.
-stiffness: Vec<f64>,
-bias: Vec<f64>,
+    /// The weights σ of `stiffen`, and σ h̄.
+    stiffness: Vec<f64>,
+    bias: Vec<f64>,
 }
 
 impl Schur {
@@ -33,7 +33,9 @@ impl Schur {
             root: Mat::new(isa, nh, nh),
             ex: Mat::new(isa, nh, nx),
             ec: Mat::new(isa, nh, nr),
-            e: zeros(nh), stiffness: zeros(nh), bias: zeros(nh),
+            e: zeros(nh),
+            stiffness: zeros(nh),
+            bias: zeros(nh),
         }
     }
 
@@ -50,9 +52,11 @@ impl Schur {
         }
         s.spare.scale_rows(&self.stiffness, &stage.hx);
         qxx.product(Mode::Add, Part::Upper, stage.hx.t(), s.spare.view());
-        s.qux.product(Mode::Add, Part::All, stage.hu.t(), s.spare.view());
+        s.qux
+            .product(Mode::Add, Part::All, stage.hu.t(), s.spare.view());
         s.spare.scale_rows(&self.stiffness, &stage.hu);
-        s.quu.product(Mode::Add, Part::Upper, stage.hu.t(), s.spare.view());
+        s.quu
+            .product(Mode::Add, Part::Upper, stage.hu.t(), s.spare.view());
     }
 
     pub fn factorize(
@@ -105,8 +109,10 @@ impl Schur {
         miss: &mut [f64],
         spare: &mut [f64],
     ) {
-        for ((bias, stiffness), h) in self.bias.iter_mut().zip(&self.stiffness).zip(h) { *bias = stiffness * h; }
-spare[..h.len()].copy_from_slice(h);
+        for ((bias, stiffness), h) in self.bias.iter_mut().zip(&self.stiffness).zip(h) {
+            *bias = stiffness * h;
+        }
+        spare[..h.len()].copy_from_slice(h);
         self.y.apply_transposed(-1.0, k, spare);
         self.e.fill(0.0);
         self.root.apply(1.0, spare, &mut self.e);
@@ -131,6 +137,6 @@ spare[..h.len()].copy_from_slice(h);
         gamma[..self.e.len()].fill(0.0);
         self.root.apply_transposed(1.0, spare, gamma);
         self.y.apply(1.0, gamma, pull);
-add_scaled(gamma, -1.0, &self.bias);
+        add_scaled(gamma, -1.0, &self.bias);
     }
 }

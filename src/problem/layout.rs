@@ -27,14 +27,28 @@ pub(super) enum Role<'a> {
 impl<'a> Posed<'a> {
     /// The terms of a phase's nodes; past the last phase, the last node's. Constraints aside.
     pub fn terms(self, phase: usize) -> impl Iterator<Item = (&'a Term, Role<'a>)> {
-        let bounded = self.problem.inequalities.iter().map(|inequality| (&inequality.term, Role::Bounded(inequality)));
-        self.costs(phase).map(|(term, weight)| (term, Role::Cost(weight))).chain(bounded)
+        let bounded = self
+            .problem
+            .inequalities
+            .iter()
+            .map(|inequality| (&inequality.term, Role::Bounded(inequality)));
+        self.costs(phase)
+            .map(|(term, weight)| (term, Role::Cost(weight)))
+            .chain(bounded)
     }
 
     /// Those terms with their signals, which are none for an excess over limits.
-    pub fn signals(self, phase: usize, layout: &Layout) -> impl Iterator<Item = (&'a Term, Role<'a>, Option<Range>)> {
+    pub fn signals(
+        self,
+        phase: usize,
+        layout: &Layout,
+    ) -> impl Iterator<Item = (&'a Term, Role<'a>, Option<Range>)> {
         let (mut output, layout) = (layout.efforts().end, *layout);
-        let timed = self.problem.phases.get(phase).is_some_and(|phase| !phase.impact);
+        let timed = self
+            .problem
+            .phases
+            .get(phase)
+            .is_some_and(|phase| !phase.impact);
         self.terms(phase).map(move |(term, role)| {
             let signals = match term {
                 Term::Posture(_) => Some(layout.joint_positions()),
@@ -83,7 +97,9 @@ impl<'a> Posed<'a> {
     /// The terms whose rows are outputs, each with its first row among them.
     pub fn tasks(self, phase: usize, layout: &Layout) -> impl Iterator<Item = (&'a Term, usize)> {
         let outputs = layout.shape.first_output();
-        let tasks = self.signals(phase, layout).filter(|entry| entry.0.is_task());
+        let tasks = self
+            .signals(phase, layout)
+            .filter(|entry| entry.0.is_task());
         tasks.filter_map(move |(term, _, signals)| Some((term, signals?.start - outputs)))
     }
 

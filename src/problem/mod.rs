@@ -17,7 +17,9 @@ mod transcription;
 mod validate;
 
 pub use planner::Planner;
-pub use spec::{Contact, ContactKind, Cost, Inequality, Limits, Phase, Problem, Term, Waypoint, Weight};
+pub use spec::{
+    Contact, ContactKind, Cost, Inequality, Limits, Phase, Problem, Term, Waypoint, Weight,
+};
 pub use trajectory::Trajectory;
 pub use validate::ProblemError;
 pub(crate) use validate::{check_dt, check_finite};

@@ -55,7 +55,10 @@ pub(super) fn state_terms(
             for_each_limit(problem, phase, layout, term, &mut |limit| {
                 let compliance = (scale * weight.at(limit.row)).recip();
                 if compliance < MAX_COMPLIANCE {
-                    terms.bounds.push(Bound { compliance, ..limit.bound });
+                    terms.bounds.push(Bound {
+                        compliance,
+                        ..limit.bound
+                    });
                 }
             });
         }
@@ -67,24 +70,44 @@ pub(super) fn state_terms(
 
 /// The signal at which a term's row is zero.
 fn target(term: &Term, row: usize) -> f64 {
-    if let Term::Posture(targets) = term { targets[row] } else { 0.0 }
-}
-
-/// Visits the finite ones of a signal's lower and upper limit.
-fn for_each_side<'a>(signal: usize, row: usize, owner: Owner<'a>, sides: [(f64, &'static str); 2], visit: &mut dyn FnMut(Limit<'a>)) {
-    for ((limit, what), sign) in sides.into_iter().zip([-1.0, 1.0]).filter(|side| side.0.0.is_finite()) {
-        visit(Limit { bound: Bound::on(signal, sign, limit), row, what, owner });
+    if let Term::Posture(targets) = term {
+        targets[row]
+    } else {
+        0.0
     }
 }
 
-pub(super) fn for_each_hard_limit<'a>(posed: Posed<'a>,
+/// Visits the finite ones of a signal's lower and upper limit.
+fn for_each_side<'a>(
+    signal: usize,
+    row: usize,
+    owner: Owner<'a>,
+    sides: [(f64, &'static str); 2],
+    visit: &mut dyn FnMut(Limit<'a>),
+) {
+    for ((limit, what), sign) in sides
+        .into_iter()
+        .zip([-1.0, 1.0])
+        .filter(|side| side.0.0.is_finite())
+    {
+        visit(Limit {
+            bound: Bound::on(signal, sign, limit),
+            row,
+            what,
+            owner,
+        });
+    }
+}
+
+pub(super) fn for_each_hard_limit<'a>(
+    posed: Posed<'a>,
     phase: usize,
     layout: &Layout,
     first: bool,
     visit: &mut dyn FnMut(Limit<'a>),
 ) {
     let problem = posed.problem;
-let Limits {
+    let Limits {
         joint,
         velocity,
         effort,
@@ -101,11 +124,19 @@ let Limits {
         for_each_limit(problem, phase, layout, term, visit);
     }
     for (term, role, signals) in posed.signals(phase, layout) {
-        let Role::Bounded(inequality) = role else { continue };
+        let Role::Bounded(inequality) = role else {
+            continue;
+        };
         let holds = !first || matches!(term, Term::Acceleration | Term::Effort);
         for (row, signal) in signals.filter(|_| holds).into_iter().flatten().enumerate() {
             let [lower, upper] = inequality.bounds[row].map(|limit| limit + target(term, row));
-            for_each_side(signal, row, Owner::Named(&inequality.name), [(lower, "lower bound"), (upper, "upper bound")], visit);
+            for_each_side(
+                signal,
+                row,
+                Owner::Named(&inequality.name),
+                [(lower, "lower bound"), (upper, "upper bound")],
+                visit,
+            );
         }
     }
 }
@@ -118,7 +149,8 @@ fn for_each_limit<'a>(
     visit: &mut dyn FnMut(Limit<'a>),
 ) {
     let robot = &problem.robot;
-    let mut between = |first: usize, row, owner, sides| for_each_side(first + row, row, owner, sides, visit);
+    let mut between =
+        |first: usize, row, owner, sides| for_each_side(first + row, row, owner, sides, visit);
     match term {
         Term::JointLimits => {
             for (row, joint) in robot.joints.iter().enumerate() {

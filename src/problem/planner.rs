@@ -15,7 +15,6 @@ use crate::dynamics::RigidBody;
 use crate::model::{Body, Frame};
 use crate::solver::{Dynamics, Iteration, MAX_WORKSPACE, Settings, Solver, Summary, Transcription};
 
-
 /// A limit binds where the plan comes this near it.
 const BINDING: f64 = 1e-4;
 
@@ -244,7 +243,8 @@ impl Planner {
             .enumerate()
             .filter(|_| !self.broken && !self.fresh)
         {
-            for_each_hard_limit(context.posed(),
+            for_each_hard_limit(
+                context.posed(),
                 context.phase_of[k],
                 context.layout(k),
                 k == 0,

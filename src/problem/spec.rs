@@ -46,7 +46,8 @@ impl Problem {
             robot,
             contacts: Vec::new(),
             costs: Vec::new(),
-            limits: Limits::default(), inequalities: Vec::new(),
+            limits: Limits::default(),
+            inequalities: Vec::new(),
             phases: Vec::new(),
             endpoint_constraints: Vec::new(),
             endpoint_costs: Vec::new(),
@@ -163,7 +164,11 @@ pub struct Inequality {
 impl Inequality {
     /// Keeps each row of `term` within its `bounds`.
     pub fn new(name: impl Into<String>, term: Term, bounds: Vec<[f64; 2]>) -> Self {
-        Self { name: name.into(), term, bounds }
+        Self {
+            name: name.into(),
+            term,
+            bounds,
+        }
     }
 }
 

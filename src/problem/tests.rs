@@ -20,7 +20,14 @@ fn draw(rng: &mut Rng) -> f64 {
 /// Two limbs of seven joints, with a slide, a passive joint, and mimic joints along a limb and across.
 fn robot(floating: bool) -> Robot {
     let rng = &mut Rng::with_seed(1);
-    let mut triple = || format!("{} {} {}", 0.3 * draw(rng), 0.3 * draw(rng), 0.3 * draw(rng));
+    let mut triple = || {
+        format!(
+            "{} {} {}",
+            0.3 * draw(rng),
+            0.3 * draw(rng),
+            0.3 * draw(rng)
+        )
+    };
     let mut urdf = String::from("<robot name='test'>");
     for i in 0..15 {
         urdf += &format!(
@@ -29,8 +36,15 @@ fn robot(floating: bool) -> Robot {
             triple(),
             triple()
         );
-        let (parent, kind) = (if i == 8 { 0 } else { i - 1 }, if i == 3 { "prismatic" } else { "revolute" });
-        let mimic = if matches!(i, 4 | 12) { "<mimic joint='j2' multiplier='-0.7' offset='0.2'/>" } else { "" };
+        let (parent, kind) = (
+            if i == 8 { 0 } else { i - 1 },
+            if i == 3 { "prismatic" } else { "revolute" },
+        );
+        let mimic = if matches!(i, 4 | 12) {
+            "<mimic joint='j2' multiplier='-0.7' offset='0.2'/>"
+        } else {
+            ""
+        };
         if i > 0 {
             urdf += &format!(
                 "<joint name='j{i}' type='{kind}'><parent link='l{parent}'/><child link='l{i}'/>{mimic}\
@@ -42,11 +56,20 @@ fn robot(floating: bool) -> Robot {
             );
         }
     }
-    let mut robot = Robot::from_urdf(&(urdf + "</robot>"), &RobotOptions { floating, ..RobotOptions::default() }).unwrap();
+    let mut robot = Robot::from_urdf(
+        &(urdf + "</robot>"),
+        &RobotOptions {
+            floating,
+            ..RobotOptions::default()
+        },
+    )
+    .unwrap();
     robot.joints[4].actuated = false;
     robot.joints[2].armature = 0.05;
     if floating {
-        robot.add_rotor(Rotor::new(Vector3::new(0.2, -0.1, 0.05), 0.02)).unwrap();
+        robot
+            .add_rotor(Rotor::new(Vector3::new(0.2, -0.1, 0.05), 0.02))
+            .unwrap();
     }
     robot
 }
@@ -54,16 +77,48 @@ fn robot(floating: bool) -> Robot {
 fn problem(floating: bool) -> Problem {
     let mut problem = Problem::new(robot(floating));
     let [hand, foot] = ["l7", "l14"].map(|name| problem.robot.frame(name).unwrap());
-    let (at, turn) = (Vector3::new(0.1, 0.2, -0.3), UnitQuaternion::from_euler_angles(0.4, -0.3, 0.2));
-    let tasks = [Term::Pose(hand, at, turn), Term::FrameVelocity(foot), Term::Com(at), Term::Pointing(foot, Vector3::x(), Vector3::z())];
-    let costs = |terms: &[Term]| terms.iter().map(|term| Cost::new(term.clone(), 1.0)).collect();
-    problem.contacts = vec![Contact::new("hand", hand, ContactKind::Point), Contact::new("foot", foot, ContactKind::Pose)];
-    problem.contacts.iter_mut().for_each(|contact| contact.damping = 3.0);
-    let holding = |steps, terms| Phase { contacts: vec![0, 1], costs: costs(terms), ..Phase::timed(steps, 0.05) };
-    let impact = Phase { costs: costs(&tasks), ..Phase::impact(vec![1, 0]) };
-    problem.phases = vec![Phase::timed(2, 0.03), impact, holding(3, &tasks[..2]), holding(7, &tasks[2..])];
+    let (at, turn) = (
+        Vector3::new(0.1, 0.2, -0.3),
+        UnitQuaternion::from_euler_angles(0.4, -0.3, 0.2),
+    );
+    let tasks = [
+        Term::Pose(hand, at, turn),
+        Term::FrameVelocity(foot),
+        Term::Com(at),
+        Term::Pointing(foot, Vector3::x(), Vector3::z()),
+    ];
+    let costs = |terms: &[Term]| {
+        terms
+            .iter()
+            .map(|term| Cost::new(term.clone(), 1.0))
+            .collect()
+    };
+    problem.contacts = vec![
+        Contact::new("hand", hand, ContactKind::Point),
+        Contact::new("foot", foot, ContactKind::Pose),
+    ];
+    problem
+        .contacts
+        .iter_mut()
+        .for_each(|contact| contact.damping = 3.0);
+    let holding = |steps, terms| Phase {
+        contacts: vec![0, 1],
+        costs: costs(terms),
+        ..Phase::timed(steps, 0.05)
+    };
+    let impact = Phase {
+        costs: costs(&tasks),
+        ..Phase::impact(vec![1, 0])
+    };
+    problem.phases = vec![
+        Phase::timed(2, 0.03),
+        impact,
+        holding(3, &tasks[..2]),
+        holding(7, &tasks[2..]),
+    ];
     problem.endpoint_costs = costs(&tasks[1..]);
-    problem.endpoint_constraints = [&tasks[..], &[Term::Velocity, Term::Posture(vec![0.1; 12])]].concat();
+    problem.endpoint_constraints =
+        [&tasks[..], &[Term::Velocity, Term::Posture(vec![0.1; 12])]].concat();
     problem.load = vec![0.4; problem.robot.nv()];
     problem.validate().unwrap();
     problem
@@ -81,13 +136,19 @@ struct Case {
 impl Case {
     fn new(floating: bool, forward: bool, isa: Isa) -> Self {
         let rng = &mut Rng::with_seed(2);
-        let mut transcription = RobotTranscription::new(Context::new(problem(floating), None), forward, isa, 1);
+        let mut transcription =
+            RobotTranscription::new(Context::new(problem(floating), None), forward, isa, 1);
         let (mut nodes, mut stages) = (transcription.nodes(), transcription.stages());
         let mut duals: Vec<_> = stages.iter().map(|stage| Step::new(stage.shape)).collect();
         let mut direction = Vec::new();
         for (node, dual) in nodes.iter_mut().zip(&mut duals) {
             direction.push(node.signals.iter().map(|_| draw(rng)).collect());
-            for list in [&mut node.signals, &mut dual.signals, &mut dual.costate, &mut dual.multiplier] {
+            for list in [
+                &mut node.signals,
+                &mut dual.signals,
+                &mut dual.costate,
+                &mut dual.multiplier,
+            ] {
                 list.fill_with(|| draw(rng));
             }
             transcription.move_anchor(node, 0.5, &dual.signals);
@@ -95,21 +156,34 @@ impl Case {
         transcription.evaluate(&mut nodes);
         transcription.linearize(&nodes, &mut stages);
         transcription.curve(&nodes, &duals, &mut stages);
-        Self { transcription, nodes, stages, direction, duals }
+        Self {
+            transcription,
+            nodes,
+            stages,
+            direction,
+            duals,
+        }
     }
 
     /// Node `k` after a step of this length along the direction.
     fn moved(&mut self, k: usize, length: f64) -> Node {
         let mut nodes = self.nodes.clone();
         add_scaled(&mut nodes[k].signals, length, &self.direction[k]);
-        self.transcription.move_anchor(&mut nodes[k], length, &self.direction[k]);
+        self.transcription
+            .move_anchor(&mut nodes[k], length, &self.direction[k]);
         self.transcription.evaluate(&mut nodes);
         nodes.swap_remove(k)
     }
 
     /// The gap, the rows and the outputs.
     fn values(&self, k: usize, node: &Node) -> DVector<f64> {
-        [&node.gap, &node.rows, &node.signals[self.stages[k].shape.first_output()..]].concat().into()
+        [
+            &node.gap,
+            &node.rows,
+            &node.signals[self.stages[k].shape.first_output()..],
+        ]
+        .concat()
+        .into()
     }
 
     /// The derivative of `values` along the direction, by the Jacobians.
@@ -127,7 +201,11 @@ impl Case {
     /// The second derivative of the weighted `values` along the direction, by the curvature.
     fn bend(&self, k: usize) -> f64 {
         let along = |i: u32| self.direction[k][i as usize];
-        self.stages[k].curvature.iter().map(|entry| 2.0 * entry.value * along(entry.i) * along(entry.j)).sum()
+        self.stages[k]
+            .curvature
+            .iter()
+            .map(|entry| 2.0 * entry.value * along(entry.i) * along(entry.j))
+            .sum()
     }
 }
 
@@ -137,7 +215,8 @@ fn jacobians_match_finite_differences() {
         let mut case = Case::new(floating, false, Isa::Scalar);
         for k in 0..case.nodes.len() {
             let (ahead, behind) = (case.moved(k, 1e-5), case.moved(k, -1e-5));
-            let error = ((case.values(k, &ahead) - case.values(k, &behind)) / 2e-5 - case.slope(k)).amax();
+            let error =
+                ((case.values(k, &ahead) - case.values(k, &behind)) / 2e-5 - case.slope(k)).amax();
             assert!(error < 1e-6, "{error} at node {k}, floating: {floating}");
         }
     }
@@ -149,15 +228,34 @@ fn the_curvature_matches_finite_differences_and_fits_its_room() {
         let mut case = Case::new(floating, false, Isa::Scalar);
         for k in 0..case.nodes.len() {
             let dual = &case.duals[k];
-            let weights = [&dual.costate, &dual.multiplier, &dual.signals[case.stages[k].shape.first_output()..]].concat();
-            let stencil = [(-2.0, -1.0), (-1.0, 16.0), (0.0, -30.0), (1.0, 16.0), (2.0, -1.0)].map(|(place, factor)| {
+            let weights = [
+                &dual.costate,
+                &dual.multiplier,
+                &dual.signals[case.stages[k].shape.first_output()..],
+            ]
+            .concat();
+            let stencil = [
+                (-2.0, -1.0),
+                (-1.0, 16.0),
+                (0.0, -30.0),
+                (1.0, 16.0),
+                (2.0, -1.0),
+            ]
+            .map(|(place, factor)| {
                 let node = case.moved(k, place * 2e-3);
                 factor * dot(case.values(k, &node).as_slice(), &weights) / (12.0 * 4e-6)
             });
             let error = stencil.iter().sum::<f64>() - case.bend(k);
-            assert!(error.abs() < 2e-6, "{error} of {} at node {k}, floating: {floating}", case.bend(k));
+            assert!(
+                error.abs() < 2e-6,
+                "{error} of {} at node {k}, floating: {floating}",
+                case.bend(k)
+            );
             let context = &case.transcription.context;
-            assert!(case.stages[k].curvature.len() <= RobotTranscription::curvature_capacity(context, context.phase_of[k]));
+            assert!(
+                case.stages[k].curvature.len()
+                    <= RobotTranscription::curvature_capacity(context, context.phase_of[k])
+            );
         }
     }
 }
@@ -184,7 +282,17 @@ fn every_vector_path_agrees_with_the_scalar_one() {
         for isa in Isa::available() {
             let case = Case::new(floating, forward, isa);
             for k in 0..case.nodes.len() {
-                let all = |case: &Case| DVector::from([&case.nodes[k].signals, case.values(k, &case.nodes[k]).as_slice(), case.slope(k).as_slice(), &[case.bend(k)]].concat());
+                let all = |case: &Case| {
+                    DVector::from(
+                        [
+                            &case.nodes[k].signals,
+                            case.values(k, &case.nodes[k]).as_slice(),
+                            case.slope(k).as_slice(),
+                            &[case.bend(k)],
+                        ]
+                        .concat(),
+                    )
+                };
                 let error = (all(&case) - all(&scalar)).amax() / all(&scalar).amax();
                 assert!(error < 1e-9, "{error} at node {k} with {isa:?}");
             }

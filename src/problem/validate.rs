@@ -8,7 +8,6 @@ use super::{Contact, ContactKind, Cost, Inequality, Phase, Problem, Term, Weight
 use crate::model::{FrameId, Joint};
 use crate::solver::{MAX_NODES, SettingsError};
 
-
 const MAX_CONTACTS: usize = 256;
 const MAX_ROTORS: usize = 256;
 const MAX_TERMS: usize = 256;
@@ -104,9 +103,15 @@ impl Problem {
         for (index, phase) in self.phases.iter().enumerate() {
             self.check_phase(format_args!("phases[{index}]"), phase)?;
         }
-        at_most(format_args!("inequalities"), self.inequalities.len(), MAX_TERMS)?;
- self.inequalities.iter().try_for_each(|inequality| self.check_inequality(inequality))?;
-let key = format_args!("endpoint.costs");
+        at_most(
+            format_args!("inequalities"),
+            self.inequalities.len(),
+            MAX_TERMS,
+        )?;
+        self.inequalities
+            .iter()
+            .try_for_each(|inequality| self.check_inequality(inequality))?;
+        let key = format_args!("endpoint.costs");
         self.check_costs(key, &self.endpoint_costs, Place::EndpointCost)?;
         self.check_rows(key, &self.endpoint_costs, &[])?;
         let key = format_args!("endpoint.constraints");
@@ -119,11 +124,22 @@ let key = format_args!("endpoint.costs");
 
     fn check_inequality(&self, Inequality { name, term, bounds }: &Inequality) -> Checked {
         let (key, word) = (format_args!("inequalities.{name}"), term.word());
-        let is_plain = matches!(term, Term::Posture(_) | Term::Velocity | Term::Acceleration | Term::Effort);
-        require!(is_plain || term.is_task(), key, "`{word}` cannot be bounded");
+        let is_plain = matches!(
+            term,
+            Term::Posture(_) | Term::Velocity | Term::Acceleration | Term::Effort
+        );
+        require!(
+            is_plain || term.is_task(),
+            key,
+            "`{word}` cannot be bounded"
+        );
         self.check_term(key, term, Place::Step)?;
         let (given, rows) = (bounds.len(), term.rows(self, &[]));
-        require!(given == rows, key, "{given} bounds, but `{word}` has {rows} rows");
+        require!(
+            given == rows,
+            key,
+            "{given} bounds, but `{word}` has {rows} rows"
+        );
         for &[lower, upper] in bounds {
             require!(lower < upper, key, "{lower} to {upper} is no range");
         }

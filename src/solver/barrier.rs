@@ -34,6 +34,8 @@ pub(super) struct Barrier {
     change: Vec<f64>,
     slack_step: Vec<f64>,
     pub next_dual: Vec<f64>,
+    /// The share of a slack or a multiplier that a step must leave.
+    pub margin: f64,
 }
 
 /// The bounds' part in a point's measure.
@@ -63,6 +65,7 @@ impl Barrier {
             change: list(),
             slack_step: list(),
             next_dual: list(),
+            margin: 0.0,
             starts,
         }
     }
@@ -274,7 +277,7 @@ impl Barrier {
             // Multipliers keep up with the step, and each stops short of zero on its own.
             let (stepped, least) = (
                 z[i] + dual.max(primal) * (next_dual[i] - z[i]),
-                tune!("CLIP", 0.01) * z[i],
+                self.margin * z[i],
             );
             z[i] = if stepped > least { stepped } else { least };
 

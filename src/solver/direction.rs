@@ -171,7 +171,10 @@ impl Solver {
         self.barrier.aim(0.0, 0.0);
         self.solve_aimed(problem, Pass::Primal);
         let (gap, lengths) = (self.barrier.gap(), self.barrier.lengths(1.0));
-        let floor = 1e-2 * self.settings.tolerance.min(1e-6) * self.regularization.scale.min(1.0);
+        let floor = (1e-2 * self.settings.tolerance)
+            .min(1e4 * self.settings.tolerance.powi(2))
+            .clamp(1e-15, 1e-8)
+            * self.regularization.scale.min(1.0);
         let length = lengths.0.min(lengths.1);
         let worth = tune!("MUSIZE", 3.0)
             * (1.0 - lengths.0).powf(tune!("MUPOW", 2.0))
@@ -186,7 +189,7 @@ impl Solver {
         let target = (gap
             * (self.barrier.gap_after(lengths) / gap)
                 .powi(3)
-                .clamp(tune!("SIGMIN", 1e-4), 1.0))
+                .clamp(tune!("SIGMIN", 1e-6), 1.0))
         .max(worth.min(tune!("MUUP", 10.0) * gap))
         .max(floor);
         self.barrier.aim(target, length);
@@ -197,10 +200,8 @@ impl Solver {
                 lengths.0, lengths.1
             );
         }
-        Some(
-            self.barrier
-                .lengths(1.0 - (target / gap).clamp(1e-5, tune!("TAU", 0.005))),
-        )
+        self.barrier.margin = (0.5 * target / gap).clamp(1e-9, tune!("TAU", 0.01));
+        Some(self.barrier.lengths(1.0 - self.barrier.margin))
     }
 
     fn solve_aimed(&mut self, problem: &dyn Transcription, pass: Pass) {

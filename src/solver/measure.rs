@@ -47,7 +47,8 @@ impl Measure {
     /// Whether this later point should replace `other` as the result. Feasible points rank by cost,
     /// as far as their tolerances let it be told apart, and others by their errors.
     pub fn is_better_than(&self, other: &Self) -> bool {
-        let error = |point: &Self| (point.physical_error() + point.endpoint / ENDPOINT_TOLERANCE).max(2.0);
+        let error =
+            |point: &Self| (point.physical_error() + point.endpoint / ENDPOINT_TOLERANCE).max(2.0);
         (error(self), self.cost * (1.0 - 1e-6)) <= (error(other), other.cost)
     }
 }

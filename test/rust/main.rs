@@ -3,9 +3,11 @@
 mod allocation;
 mod command;
 mod controller;
+mod custom;
 mod encodings;
 mod mutation;
 mod output;
+mod planner;
 mod problem_files;
 mod result_files;
 mod rig;

@@ -11,6 +11,8 @@ use crate::spatial::Six;
 /// Hands entries to each lane's stage, a few dozen at a time so that each list is written in a run.
 struct Emitter<'a, T> {
     nv: usize,
+    /// The state's and the control's length. The last node has no acceleration to take entries by.
+    size: usize,
     pass: Pass,
     stages: &'a mut [Stage],
     places: [(u32, u32); RUN],
@@ -25,6 +27,7 @@ impl<'a, T: Lanes> Emitter<'a, T> {
     fn new(batch: Batch<'_>, pass: Pass, stages: &'a mut [Stage]) -> Self {
         Self {
             nv: batch.layout.nv,
+            size: batch.layout.shape.first_output(),
             pass,
             stages,
             places: [(0, 0); RUN],
@@ -36,7 +39,7 @@ impl<'a, T: Lanes> Emitter<'a, T> {
     #[inline(always)]
     fn push(&mut self, i: usize, j: usize, value: T) {
         (self.places[self.len], self.values[self.len]) = ((i as u32, j as u32), value);
-        self.len += 1;
+        self.len += usize::from(i.max(j) < self.size);
         if self.len == RUN {
             self.flush();
         }
