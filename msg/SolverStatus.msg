@@ -20,7 +20,8 @@ string refusal
 uint64 failed_solves
 uint64 late_solves
 
-# The latest solve, in the words of a result file. Empty before the first.
+# The latest solve, in the words of a result file, or `feasible` where its plan was fit to use
+# before it had converged. Empty before the first.
 string solver_status
 uint32 iterations
 float64 solve_seconds

@@ -3,6 +3,8 @@
 //! The solver steps by v′ = v + a·dt and q′ = q + v′·dt. With p = q − v·dt/2 that is
 //! p′ = p + (v + v′)·dt/2, the exact motion under a constant acceleration. So plans hold p.
 
+use std::time::Duration;
+
 use nalgebra::Isometry3;
 
 use super::effort::Efforts;
@@ -24,6 +26,9 @@ const CLEARANCE: f64 = 0.02;
 const ON_GOAL: f64 = 2e-6;
 /// A last velocity smaller than this is rounded to rest.
 const AT_REST: f64 = 5e-3;
+
+/// The most iterations, and the most time.
+type Budget = (usize, Option<Duration>);
 
 /// The first iterate of a solve.
 #[derive(Clone, Copy)]
@@ -60,8 +65,9 @@ pub(super) enum Flaw {
 pub(super) struct Mover {
     /// With the options' weights and the true limits.
     problem: Problem,
-    to_goal: Planner,
-    to_posture: Planner,
+    /// To a goal, and to a posture.
+    planners: [Planner; 2],
+    budget: Budget,
     penalty: Option<f64>,
     speed_scale: f64,
     guess: Trajectory,
@@ -84,8 +90,11 @@ impl Mover {
         demand(&mut to_posture, posture, firmness(problem));
         Ok(Self {
             problem: resting(problem, options),
-            to_goal: Planner::new(to_goal, settings.clone())?,
-            to_posture: Planner::new(to_posture, settings)?,
+            budget: (settings.max_iterations, settings.time_budget),
+            planners: [
+                Planner::new(to_goal, settings.clone())?,
+                Planner::new(to_posture, settings)?,
+            ],
             penalty,
             speed_scale: options.speed_scale,
             guess: Trajectory::at_rest(problem),
@@ -100,10 +109,7 @@ impl Mover {
     pub fn solve(&mut self, request: &Move, out: &mut Plan) -> Result<(), Flaw> {
         let dt = request.duration / self.guess.a.len() as f64;
         self.make_guess(request, dt);
-        let planner = match request.goal {
-            Some(_) => &mut self.to_goal,
-            None => &mut self.to_posture,
-        };
+        let planner = &mut self.planners[usize::from(request.goal.is_none())];
         let refused = |_| Flaw::Failed("the solver refused the state");
         let posed = planner.update(|problem| {
             pose(problem, &self.problem, request, dt, self.speed_scale);
@@ -118,7 +124,37 @@ impl Mover {
         if !matches!(request.seed, Seed::Iterate) {
             planner.set_guess(&self.guess).map_err(refused)?;
         }
-        let summary = planner.solve();
+        // From the plan that is being followed, one step is nearly always enough, and a second
+        // iteration would only confirm it. The next cycle takes the next step.
+        let (mut iterations, mut time) = self.budget;
+        self.summary = None;
+        if matches!(request.seed, Seed::Plan(_)) && iterations > 1 && self.penalty.is_none() {
+            let first = self.iterate(request, dt, (1, None), out);
+            if first != Err(Flaw::Unfinished) {
+                return first;
+            }
+            let spent = self.summary.map(|summary| summary.elapsed);
+            time = time.map(|time| time.saturating_sub(spent.unwrap_or_default()));
+            iterations -= 1;
+        }
+        self.iterate(request, dt, (iterations, time), out)
+    }
+
+    /// Goes on from the solver's iterate, and adds the work to the summary.
+    fn iterate(
+        &mut self,
+        request: &Move,
+        dt: f64,
+        budget: Budget,
+        out: &mut Plan,
+    ) -> Result<(), Flaw> {
+        let planner = &mut self.planners[usize::from(request.goal.is_none())];
+        planner.set_budget(budget.0, budget.1);
+        let mut summary = planner.solve();
+        if let Some(earlier) = self.summary {
+            summary.iterations += earlier.iterations;
+            summary.elapsed += earlier.elapsed;
+        }
         self.summary = Some(summary);
         extract(planner.trajectory(), request.start, dt, out);
         let checked = self.check(request, &summary, out);

@@ -237,6 +237,7 @@ impl Pursuit {
         };
         let outcome = self.mover.solve(&request, out);
         (report.solve, report.solves) = (self.mover.summary, report.solves + 1);
+        report.feasible = outcome.is_ok();
         task.spent += report.solve.map_or(0, |summary| summary.iterations);
         (task.duration, task.warm) = (duration, true);
         match outcome {

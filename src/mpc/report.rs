@@ -74,6 +74,8 @@ pub struct Report {
     pub tracking: Option<Tracking>,
     /// The latest solve.
     pub solve: Option<Summary>,
+    /// Whether its plan passed every check. It may do so before the solver has converged.
+    pub feasible: bool,
     /// The solves so far.
     pub solves: u64,
     /// Those that gave no usable plan.

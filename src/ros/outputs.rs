@@ -18,6 +18,7 @@ use super::messages::{pose, write_points};
 use crate::dynamics::Kinematics;
 use crate::model::{FrameId, Robot};
 use crate::mpc::{Controller, Interface, Measurement, Plan, State};
+use crate::solver::Status;
 
 /// The seconds between paths, which are only for people to look at.
 const PATH_PERIOD: f64 = 0.05;
@@ -157,7 +158,13 @@ impl Outputs {
         status.disturbance = controller.disturbance().into();
         if let Some(solve) = &report.solve {
             let finite = |x: f64| if x.is_finite() { x } else { f64::MAX };
-            status.solver_status = solve.status.word().into();
+            let early = report.feasible && solve.status != Status::Converged;
+            status.solver_status = if early {
+                "feasible"
+            } else {
+                solve.status.word()
+            }
+            .into();
             status.iterations = solve.iterations as u32;
             status.solve_seconds = solve.elapsed.as_secs_f64();
             [status.cost, status.endpoint_error, status.kkt_residual] =
