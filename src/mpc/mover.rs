@@ -18,12 +18,17 @@ use crate::model::FrameId;
 use crate::problem::{Planner, Problem, ProblemError, Term, Trajectory};
 use crate::solver::{Settings, Status, Summary};
 
-/// How far a result may be from its own dynamics, and past a limit that it is then clamped to.
+/// How far a result may be from its own dynamics, in newtons or radians a second.
+const IMBALANCE: f64 = 2e-3;
+/// How far it may be past a limit, which it is then clamped to.
 const SLACK: f64 = 1e-4;
 /// The radians that plans keep from a joint's stops, since no servo follows exactly.
 const CLEARANCE: f64 = 0.02;
-/// How far, in metres and in radians, a plan may end from its goal.
-const ON_GOAL: f64 = 2e-6;
+/// How far, in metres and in radians, a plan may end from its goal, with a fixed base and with a
+/// floating one, whose estimate moves by more than that in each cycle.
+const ON_GOAL: [f64; 2] = [2e-6, 1e-4];
+/// The iterations of a warm solve that are each checked for a plan.
+const QUICK_ITERATIONS: usize = 3;
 /// A last velocity smaller than this is rounded to rest.
 const AT_REST: f64 = 5e-3;
 
@@ -126,18 +131,26 @@ impl Mover {
         }
         // From the plan that is being followed, one step is nearly always enough, and a second
         // iteration would only confirm it. The next cycle takes the next step.
-        let (mut iterations, mut time) = self.budget;
+        let warm = matches!(request.seed, Seed::Plan(_)) && self.penalty.is_none();
         self.summary = None;
-        if matches!(request.seed, Seed::Plan(_)) && iterations > 1 && self.penalty.is_none() {
-            let first = self.iterate(request, dt, (1, None), out);
-            if first != Err(Flaw::Unfinished) {
-                return first;
+        loop {
+            let (done, spent) = self
+                .summary
+                .map(|s| (s.iterations, s.elapsed))
+                .unwrap_or_default();
+            let (left, time) = (
+                self.budget.0 - done,
+                self.budget.1.map(|t| t.saturating_sub(spent)),
+            );
+            if done > 0 && (left == 0 || time == Some(Duration::ZERO)) {
+                return Err(Flaw::Unfinished);
             }
-            let spent = self.summary.map(|summary| summary.elapsed);
-            time = time.map(|time| time.saturating_sub(spent.unwrap_or_default()));
-            iterations -= 1;
+            let quick = warm && done < QUICK_ITERATIONS;
+            let outcome = self.iterate(request, dt, (if quick { 1 } else { left }, time), out);
+            if !quick || outcome != Err(Flaw::Unfinished) {
+                return outcome;
+            }
         }
-        self.iterate(request, dt, (iterations, time), out)
     }
 
     /// Goes on from the solver's iterate, and adds the work to the summary.
@@ -209,7 +222,7 @@ impl Mover {
             all.into_iter().flatten().all(|x| x.is_finite())
         });
         require(finite, "the plan is not finite")?;
-        let feasible = summary.dynamics_error <= SLACK && summary.limit_error <= SLACK;
+        let feasible = summary.dynamics_error <= IMBALANCE && summary.limit_error <= SLACK;
         require(feasible, "the plan breaks the dynamics or a limit")?;
         // A penalty is only met at an optimum.
         let constrained = request.goal.is_none() || self.penalty.is_none();
@@ -236,7 +249,8 @@ impl Mover {
             self.kinematics.set_state(&end.q, &end.v);
             let miss = goal.miss(&self.kinematics.frame_pose(goal.frame));
             require(
-                miss.distance.max(miss.angle) <= ON_GOAL,
+                miss.distance.max(miss.angle)
+                    <= ON_GOAL[usize::from(self.problem.robot.is_floating())],
                 "the plan ends off the goal",
             )?;
         }
@@ -325,7 +339,12 @@ fn extract(trajectory: &Trajectory, start: &Point, dt: f64, out: &mut Plan) {
         point.time = start.time + k as f64 * dt;
         point.q.copy_from_slice(&trajectory.q[k]);
         point.v.copy_from_slice(&trajectory.v[k]);
-        advance(&mut point.q, &trajectory.v[k], -0.5 * dt);
+        // What velocity is left at the end is rounded to zero.
+        advance(
+            &mut point.q,
+            &trajectory.v[k],
+            -0.5 * dt * f64::from(k < steps),
+        );
         for (mean, all) in [
             (&mut point.a, &trajectory.a),
             (&mut point.effort, &trajectory.effort),
