@@ -246,7 +246,7 @@ impl Controller {
     fn plan_to_stop(&mut self, now: f64) -> bool {
         self.reference.plan.sample(now + TRANSPORT, &mut self.start);
         let duration =
-            (self.pursuit.timing).to_stop(&self.problem.robot, &self.options, &self.start);
+            (self.pursuit.timing).time_to_stop(&self.problem.robot, &self.options, &self.start);
         (self.reference).brake(&self.start, duration, &mut self.candidate)
     }
 

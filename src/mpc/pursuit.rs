@@ -317,8 +317,9 @@ impl Pursuit {
         };
         let posture = &self.posture[self.posture.len() - self.robot.joints().len()..];
         let timing = self.timing.at(&self.robot, options, start, pace);
-        let duration = timing.to_reach(start, posture, least);
-        let early = left.is_some_and(|left| left > timing.to_reach(start, posture, LONGEST_MOVE));
+        let duration = timing.time_to_reach(start, posture, least);
+        let early =
+            left.is_some_and(|left| left > timing.time_to_reach(start, posture, LONGEST_MOVE));
         (!early).then(|| duration * self.attempts()[task.attempt].0)
     }
 

@@ -59,7 +59,7 @@ impl Timing {
         }
     }
 
-    /// Finds the bounds of a move from `start`, for [`Timing::to_reach`].
+    /// Finds the bounds of a move from `start`, for [`Timing::time_to_reach`].
     pub fn at(&mut self, robot: &Robot, options: &Options, start: &Point, pace: Pace) -> &Self {
         self.find_bounds(
             robot,
@@ -96,7 +96,7 @@ impl Timing {
     }
 
     /// The shortest time from `least` up in which a cubic takes each joint to rest at `posture`.
-    pub fn to_reach(&self, start: &Point, posture: &[f64], least: f64) -> f64 {
+    pub fn time_to_reach(&self, start: &Point, posture: &[f64], least: f64) -> f64 {
         let [q, v, _] = start.joints();
         let fits = |time: f64| {
             (self.bounds.iter().enumerate()).all(|(joint, &(speed, acceleration))| {
@@ -123,7 +123,7 @@ impl Timing {
     }
 
     /// The time in which every joint can lose its speed.
-    pub fn to_stop(&mut self, robot: &Robot, options: &Options, start: &Point) -> f64 {
+    pub fn time_to_stop(&mut self, robot: &Robot, options: &Options, start: &Point) -> f64 {
         // A stop is as firm at a low speed scale as at full speed.
         self.find_bounds(robot, options.acceleration, 1.0, start, Pace::FIRM);
         let speeds = start.joints()[1].iter().zip(&self.bounds);

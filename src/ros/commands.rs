@@ -52,19 +52,22 @@ impl CommandStream {
     }
 
     /// Publishes until [`CommandStream::end`]. The last command, which a controller repeats for
-    /// ever, is the plan's end: at rest, with only the effort that holds the robot there.
+    /// ever, has no velocity.
     pub fn run(&self, inbox: &Mutex<Inbox>, clock: &Clock) -> Result<(), RclrsError> {
         let period = Duration::from_secs_f64(self.config.command_rate.recip());
         let (mut due, mut point) = (Instant::now(), None);
         loop {
             let over = self.over.load(Ordering::Relaxed);
             if let Some(plan) = &*lock(&self.plan) {
-                let points = plan.points();
-                let now = clock.now();
+                let (now, first) = (clock.now(), &plan.points()[0]);
+                let point: &mut Point = point.get_or_insert_with(|| first.clone());
                 // After a reset of the clock, the plan lies in the future until it is replaced.
-                let ended = over || now < points[0].time;
-                let time = if ended { f64::INFINITY } else { now };
-                plan.sample(time, point.get_or_insert_with(|| points[0].clone()));
+                if now >= first.time {
+                    plan.sample(now, point);
+                }
+                if over || now < first.time {
+                    point.v.fill(0.0);
+                }
             }
             if let Some(point) = &point {
                 self.publish(point, inbox)?;

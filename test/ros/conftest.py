@@ -31,9 +31,10 @@ def loop(tmp_path):
     """Starts the node on a simulated robot. At the end, every plan must have been a safe one."""
     made = []
 
-    def make(*arguments, planning=True, **options):
+    def make(*arguments, start=True, planning=True, **options):
         made.append(Loop(tmp_path, *arguments, **options))
-        made[-1].start(planning)
+        if start:
+            made[-1].start(planning)
         return made[-1]
 
     yield make

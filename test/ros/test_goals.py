@@ -4,7 +4,7 @@ import mujoco
 import numpy as np
 import pytest
 from geometry_msgs.msg import TransformStamped
-from loop import LEFT, RIGHT, ROOT, edited_arm, fields
+from loop import LEFT, RIGHT, ROOT, edited_arm, fields, scene
 from nav_msgs.msg import Path
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from simulation.demo import goal_pose
@@ -37,6 +37,15 @@ def test_the_z1_has_no_steady_error_under_friction_a_payload_noise_and_delay(loo
         z1.assert_at(goal, (3e-4, 3e-3))
     assert "jointGripper" not in z1.plans[-1].joint_names
     assert abs(z1.status.disturbance[2]) > 0.5, "the payload weighs on the elbow"
+
+
+def test_the_z1_unfolds_from_two_joint_stops_and_folds_again(loop):
+    z1 = loop(scene("z1", start={}))
+    home = z1.plant.pose()
+    for goal in (goal_pose(z1.plant.scene.goals[0]), home):
+        z1.send(goal)
+        z1.settle()
+        z1.assert_at(goal)
 
 
 @pytest.mark.parametrize("dynamics", ["inverse", "forward"])

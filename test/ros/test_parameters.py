@@ -4,12 +4,16 @@ import os
 import re
 import subprocess
 import sys
+import time
 
 import numpy as np
 import pytest
+from geometry_msgs.msg import PoseStamped
 from loop import LEFT, RIGHT, ROOT, fields
 from rcl_interfaces.srv import GetParameters, ListParameters
 from simulation.lockstep import PROGRAM
+from simulation.messages import pose_message, seconds, stamp
+from std_msgs.msg import Header
 
 ARM = ["-p", "end_effector:=tool", "-p", f"problem:={ROOT}/config/arm.yaml"]
 
@@ -105,6 +109,23 @@ def test_the_manual_lists_every_parameter(loop):
         for name in re.findall("`(.*?)`", row)
     ]
     assert sorted(listed) == sorted(names)
+
+
+def test_the_node_works_on_the_wall_clock(loop):
+    arm = loop(start=False, use_sim_time=False, state_timeout=10)
+
+    def drive():
+        arm.time = time.time()
+        arm.publish_joints()
+        time.sleep(0.005)
+
+    arm.wait(lambda: arm.plans and arm.goals.get_subscription_count(), drive)
+    due = round(time.time()) + 9
+    arm.goals.publish(
+        PoseStamped(header=Header(stamp=stamp(due)), pose=pose_message(arm.pose_at([0.01])))
+    )
+    arm.wait(lambda: arm.statuses and abs(seconds(arm.status.arrival) - due) < 1e-6, drive)
+    assert due - 10 < seconds(arm.plans[-1].header.stamp) <= time.time()
 
 
 def test_the_node_works_in_a_namespace(loop):

@@ -92,6 +92,20 @@ fn a_solve_may_take_many_cycles() {
 }
 
 #[test]
+fn the_slowest_speed_scale_still_plans() {
+    for dynamics in [Dynamics::Inverse, Dynamics::Forward] {
+        let mut rig =
+            arm(|options| (options.speed_scale, options.solver.dynamics) = (0.01, dynamics));
+        let goal = send(&mut rig, &LEFT);
+        run(&mut rig, 0.2);
+        let plan = rig.plan.clone().unwrap();
+        assert!(plan.points().iter().all(|point| point.v[0] <= 0.01 * 3.0));
+        let end = rig.pose_at(&plan.points().last().unwrap().q);
+        approx::assert_abs_diff_eq!(end, goal, epsilon = 1e-5);
+    }
+}
+
+#[test]
 fn a_repeated_goal_does_not_put_off_the_arrival() {
     let mut rig = arm(|_| {});
     send(&mut rig, &LEFT);
