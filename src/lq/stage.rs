@@ -155,8 +155,10 @@ impl Stage {
         let Shape { nx, nu, .. } = self.shape;
         by_x[..nx].copy_from_slice(&by_signal[..nx]);
         by_u[..nu].copy_from_slice(&by_signal[nx..nx + nu]);
-        self.jx.apply_transposed(1.0, &by_signal[nx + nu..], by_x);
-        self.ju.apply_transposed(1.0, &by_signal[nx + nu..], by_u);
+        if by_signal[nx + nu..].iter().any(|slope| *slope != 0.0) {
+            self.jx.apply_transposed(1.0, &by_signal[nx + nu..], by_x);
+            self.ju.apply_transposed(1.0, &by_signal[nx + nu..], by_u);
+        }
     }
 
     /// Fills in δy from δx and δu.

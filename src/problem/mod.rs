@@ -8,6 +8,7 @@ mod integrator;
 mod layout;
 mod objective;
 mod planner;
+mod plausibility;
 mod spec;
 mod task;
 #[cfg(test)]

@@ -10,10 +10,12 @@ use super::convert::{check_guess, from_nodes, set_state, to_nodes};
 use super::guess::Guesser;
 use super::objective::for_each_hard_limit;
 use super::transcription::RobotTranscription;
-use super::{Problem, ProblemError, Trajectory};
-use crate::dynamics::RigidBody;
+use super::{Problem, ProblemError, Trajectory, plausibility};
+use crate::dynamics::{Kinematics, RigidBody};
 use crate::model::{Body, Frame};
-use crate::solver::{Dynamics, Iteration, MAX_WORKSPACE, Settings, Solver, Summary, Transcription};
+use crate::solver::{
+    Dynamics, Iteration, MAX_WORKSPACE, Settings, Solver, Status, Summary, Transcription,
+};
 
 /// A limit binds where the plan comes this near it.
 const BINDING: f64 = 1e-4;
@@ -26,6 +28,7 @@ pub struct Planner {
     transcription: RobotTranscription,
     solver: Solver,
     guesser: Guesser,
+    kinematics: Kinematics,
     trajectory: Trajectory,
     /// Whether the next solve starts from the plain guess.
     fresh: bool,
@@ -81,12 +84,14 @@ impl Planner {
             Vec::new(),
         );
         context.fingerprint(&mut fingerprint);
+        let kinematics = Kinematics::new(robot);
         let transcription = RobotTranscription::new(context, forward, isa, threads);
         let solver = Solver::new(&transcription, transcription.nodes(), settings, threads);
         Ok(Self {
             transcription,
             solver,
             guesser,
+            kinematics,
             trajectory,
             fresh: true,
             broken: false,
@@ -105,7 +110,7 @@ impl Planner {
     /// New numbers (the start, targets, steps' lengths, weights, limits) keep the iterate and the
     /// multipliers. Any other change builds a new workspace, which starts from the plain guess.
     /// After an error the change stands, and solves end at once with
-    /// [`Status::InvalidProblem`](crate::solver::Status) until an update succeeds.
+    /// [`Status::InvalidProblem`] until an update succeeds.
     pub fn update(&mut self, change: impl FnOnce(&mut Problem)) -> Result<(), ProblemError> {
         self.broken = true;
         change(&mut self.transcription.context.problem);
@@ -191,6 +196,14 @@ impl Planner {
             self.solver.result(),
             &mut self.trajectory,
         );
+        if matches!(summary.status, Status::Converged | Status::Unreachable) {
+            let objection = plausibility::objection(
+                &transcription.context.problem,
+                &self.trajectory,
+                &mut self.kinematics,
+            );
+            summary.status = objection.unwrap_or(summary.status);
+        }
         summary.elapsed = began.elapsed();
         summary
     }

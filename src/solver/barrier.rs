@@ -35,7 +35,7 @@ pub(super) struct Barrier {
     slack_step: Vec<f64>,
     pub next_dual: Vec<f64>,
     /// The share of a slack or a multiplier that a step must leave.
-    pub margin: f64,
+    margin: f64,
 }
 
 /// The bounds' part in a point's measure.
@@ -120,7 +120,7 @@ impl Barrier {
     /// active, and else the multiplier.
     pub fn centre(&mut self, gap: f64) {
         for i in 0..self.len() {
-            let room = tune!("ROOM", ROOM).max((gap * self.compliance[i]).sqrt());
+            let room = ROOM.max((gap * self.compliance[i]).sqrt());
             self.slack[i] = self.slack[i].max((gap / self.dual[i]).min(room));
             self.dual[i] = self.dual[i].max(gap / self.slack[i]);
         }
@@ -253,6 +253,13 @@ impl Barrier {
             }
         }
         ((primal * share).min(1.0), (dual * share).min(1.0))
+    }
+
+    /// The lengths of a step that aims at the gap `target`. The further that falls, the nearer to
+    /// zero the step may go, so that the end is superlinear.
+    pub fn lengths_toward(&mut self, target: f64) -> (f64, f64) {
+        self.margin = (0.5 * target / self.gap()).clamp(1e-9, 0.01);
+        self.lengths(1.0 - self.margin)
     }
 
     /// The mean of s z after steps of these lengths.

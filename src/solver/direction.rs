@@ -6,17 +6,21 @@ use nalgebra::DMatrix;
 
 use super::regularization::Attempt;
 use super::search::STEP_CAP;
-use super::{Solver, Status, Transcription};
-use crate::lq::{Failure, Pass, Step, feedback_gains};
+use super::{Rollout, Solver, Status, Transcription};
+use crate::lq::{Failure, Step, feedback_gains};
 use crate::matrix::largest;
 
 /// The damping of other states and of controls, as shares of that of positions. Forces are large
 /// numbers that cost little, so controls get only enough to keep the model definite.
 const STATE_DAMPING: f64 = 1e-2;
 const CONTROL_DAMPING: f64 = 1e-7;
-/// ρ for the exact Hessian, which need be convex only where the endpoint holds, over the
-/// multipliers' size.
+/// The endpoint's ρ over the multipliers' size. It evens out the endpoint's Schur complement, so
+/// that rows which nearly depend on each other keep their rank.
 const STIFFNESS: f64 = 1e4;
+/// The exact Hessian need be convex only where the endpoint holds, and ρ must make up the rest.
+const EXACT_STIFFNESS: f64 = 1e8;
+/// A simulation under feedback would be thrown about by the gains of a stiff endpoint.
+const FEEDBACK_STIFFNESS: f64 = 1.0;
 
 /// A direction, beside the `steps` that hold it.
 pub(super) struct Direction {
@@ -62,7 +66,7 @@ impl Solver {
     ) -> Result<Direction, Status> {
         let mut attempt = self
             .regularization
-            .first_attempt(self.settings.hessian, self.has_duals);
+            .first_attempt(self.settings.hessian, self.has_duals && !self.restoring);
         let (mut curved, mut centred) = (false, false);
         loop {
             self.expand(problem, attempt.damping);
@@ -82,9 +86,7 @@ impl Solver {
                     };
                     let reach = reach(problem, &self.steps);
                     // A model that is only just convex sends the step far along its flattest direction.
-                    if reach.is_finite()
-                        && !(attempt.exact && reach > tune!("WILD", 2.0) * STEP_CAP)
-                    {
+                    if reach.is_finite() && !(attempt.exact && reach > 2.0 * STEP_CAP) {
                         return Ok(Direction {
                             attempt,
                             reach,
@@ -106,11 +108,19 @@ impl Solver {
                 .expand(&node.signals, &mut self.slopes[k], stage);
             stage.gap.copy_from_slice(&node.gap);
             stage.h.copy_from_slice(&node.rows);
+            if self.restoring {
+                self.slopes[k].fill(0.0);
+                if stage.shape.next == 0 {
+                    stage.h.fill(0.0);
+                }
+            }
+            let (by_x, by_u) = self.pulled[k].split_at_mut(stage.shape.nx);
+            stage.pull_back(&self.slopes[k], by_x, by_u);
             if damping > 0.0 {
                 let (positions, nx) = (problem.positions(), stage.shape.nx);
                 for (range, share) in [
                     (0..positions, 1.0),
-                    (positions..nx, tune!("DV", STATE_DAMPING)),
+                    (positions..nx, STATE_DAMPING),
                     (nx..nx + stage.shape.nu, CONTROL_DAMPING),
                 ] {
                     stage.weights[range]
@@ -135,10 +145,10 @@ impl Solver {
     }
 
     fn factorize(&mut self, attempt: Attempt, price: Option<f64>) -> Result<(), Failure> {
-        let share = if attempt.exact {
-            tune!("RHO", STIFFNESS)
-        } else {
-            tune!("RHOGN", 0.0)
+        let share = match self.settings.rollout {
+            _ if attempt.exact => EXACT_STIFFNESS,
+            Rollout::Multiple => STIFFNESS,
+            _ => FEEDBACK_STIFFNESS,
         };
         (self.riccati.enforced, self.riccati.stiffness) = (
             price.is_none(),
@@ -157,63 +167,6 @@ impl Solver {
         outcome
     }
 
-    /// Solves the factorized model, and returns the lengths that the bounds allow. With bounds
-    /// this is Mehrotra's predictor and corrector.
-    ///
-    /// A nonlinear problem can still have far to go when its gap is tiny, and would then crawl
-    /// along the bounds. So a blocked step raises the gap to what that step is worth. Where that is
-    /// a large rise and `may_centre`, it centres the bounds and returns `None` for a new model.
-    fn solve_model(&mut self, problem: &dyn Transcription, may_centre: bool) -> Option<(f64, f64)> {
-        if self.barrier.len() == 0 {
-            self.solve_aimed(problem, Pass::Whole);
-            return Some((1.0, 1.0));
-        }
-        self.barrier.aim(0.0, 0.0);
-        self.solve_aimed(problem, Pass::Primal);
-        let (gap, lengths) = (self.barrier.gap(), self.barrier.lengths(1.0));
-        let floor = (1e-2 * self.settings.tolerance)
-            .min(1e4 * self.settings.tolerance.powi(2))
-            .clamp(1e-15, 1e-8)
-            * self.regularization.scale.min(1.0);
-        let length = lengths.0.min(lengths.1);
-        let worth = tune!("MUSIZE", 3.0)
-            * (1.0 - lengths.0).powf(tune!("MUPOW", 2.0))
-            * size(problem, &self.steps)
-            / self.barrier.len() as f64;
-        let worth = worth.min(tune!("MUMAX", 1e-2) * self.regularization.scale);
-        if may_centre && worth > tune!("RECENTRE", 100.0) * gap {
-            self.barrier.centre(worth);
-            return None;
-        }
-
-        let target = (gap
-            * (self.barrier.gap_after(lengths) / gap)
-                .powi(3)
-                .clamp(tune!("SIGMIN", 1e-6), 1.0))
-        .max(worth.min(tune!("MUUP", 10.0) * gap))
-        .max(floor);
-        self.barrier.aim(target, length);
-        self.solve_aimed(problem, Pass::Again);
-        if tune!("V", 0.0) > 0.0 {
-            eprint!(
-                "[gap {gap:7.1e} mu {target:7.1e} aff {:4.2} {:4.2}]",
-                lengths.0, lengths.1
-            );
-        }
-        self.barrier.margin = (0.5 * target / gap).clamp(1e-9, tune!("TAU", 0.01));
-        Some(self.barrier.lengths(1.0 - self.barrier.margin))
-    }
-
-    fn solve_aimed(&mut self, problem: &dyn Transcription, pass: Pass) {
-        for (k, stage) in self.stages.iter_mut().enumerate() {
-            stage.gradient.copy_from_slice(&self.slopes[k]);
-            self.barrier
-                .push(problem, k, &self.barrier.force, &mut stage.gradient);
-        }
-        self.riccati.solve(&self.stages, pass, &mut self.steps);
-        self.barrier.follow(problem, &self.steps);
-    }
-
     /// For each node, the derivative of its signals by its state at the iterate: from the exact
     /// Hessian where that is convex, else from Gauss-Newton's. Empty before the first iteration.
     pub fn sensitivities(&mut self, problem: &mut dyn Transcription) -> Vec<DMatrix<f64>> {
@@ -227,7 +180,8 @@ impl Solver {
             feedback_gains(&self.stages, blend, share * self.regularization.scale)
         };
         with(1.0, STIFFNESS)
-            .or_else(|_| with(0.0, 1.0))
+            .or_else(|_| with(1.0, EXACT_STIFFNESS))
+            .or_else(|_| with(0.0, STIFFNESS))
             .unwrap_or_default()
     }
 }

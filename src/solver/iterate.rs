@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use super::measure::{ENDPOINT_TOLERANCE, Measure, Point};
 use super::relaxation::{Progress, Relaxation};
 use super::{Iteration, Solver, Status, Summary, Timing, Transcription};
-use crate::matrix::{dot, norm};
+use crate::matrix::norm;
 
 /// The mean of slack times multiplier that a cold start has, and that a warm one has at least.
 const COLD_GAP: f64 = 1e-2;
@@ -15,6 +15,8 @@ const WARM_GAP: f64 = 1e-6;
 const STALL: (usize, f64) = (25, 1e-3);
 /// Iterations in which the nearest plan to a goal that is given up may be made optimal.
 const POLISH: usize = 10;
+/// After those, steps only make it physical, up to this many iterations in all.
+const RESTORE: usize = 50;
 
 type Observer<'a> = dyn FnMut(&Iteration) -> ControlFlow<()> + Send + 'a;
 
@@ -61,22 +63,6 @@ impl Solver {
             }
             last = elapsed;
             let outcome = self.iterate(problem, &mut run);
-            if tune!("V", 0.0) > 0.0 {
-                let r = &run.report;
-                eprintln!(
-                    " | {:3} f {:11.6} end {:7.1e} dyn {:7.1e} kkt {:7.1e} a {:5.3} damp {:7.1e} {} beta {:7.1e} {:?}",
-                    r.number,
-                    r.cost,
-                    r.endpoint_error,
-                    r.dynamics_error,
-                    r.kkt_residual,
-                    r.step,
-                    r.damping,
-                    if r.exact_hessian { 'X' } else { 'g' },
-                    norm(self.endpoint_multiplier()),
-                    run.relaxation.weight()
-                );
-            }
             let interrupted = observer(&run.report).is_break();
             match outcome {
                 Err(status) => break status,
@@ -112,17 +98,14 @@ impl Solver {
             .zip(&self.nodes)
             .for_each(|(to, from)| to.copy_from(from));
         problem.evaluate(&mut self.nodes);
-        self.riccati.enforced = true;
+        (self.riccati.enforced, self.restoring, self.unbound) =
+            (true, false, self.unbound && self.has_duals);
         let now = self.measure(problem, Point::Iterate, false);
         self.regularization.restart(self.has_duals);
         self.barrier.start(
             problem,
             self.has_duals,
-            if self.has_duals {
-                tune!("MUW", WARM_GAP)
-            } else {
-                tune!("MU0", COLD_GAP)
-            },
+            if self.has_duals { WARM_GAP } else { COLD_GAP },
         );
         let report = Iteration {
             kkt_residual: f64::MAX,
@@ -171,7 +154,11 @@ impl Solver {
         run.report.kkt_residual = self.stationarity(problem) / self.regularization.scale;
         (run.report.damping, run.report.exact_hessian) =
             (direction.attempt.damping, direction.attempt.exact);
-        let swing = self.take_duals();
+        for (dual, step) in self.duals.iter_mut().zip(&self.steps) {
+            dual.costate.copy_from_slice(&step.costate);
+            dual.multiplier.copy_from_slice(&step.multiplier);
+        }
+        self.has_duals = true;
         let verdict = self.verdict(problem, run);
         let between = Instant::now();
         self.timing.direction += between - began;
@@ -185,10 +172,8 @@ impl Solver {
         } else {
             0
         };
-        let slow = run.report.kkt_residual > tune!("XRATE", 0.1) * last_residual;
-        let can_go_on = self
-            .regularization
-            .learn(direction.attempt, &search, slow, swing)
+        let rate = run.report.kkt_residual / last_residual;
+        let can_go_on = self.regularization.learn(direction.attempt, &search, rate)
             && run.short_steps < STALL.0;
         let miss = if run.now.endpoint > ENDPOINT_TOLERANCE {
             run.now.miss
@@ -201,52 +186,40 @@ impl Solver {
             length: search.length,
             expected: search.expected,
         };
-        if run.relaxation.learn(&progress) {
+        let let_go = run.relaxation.learn(&progress);
+        self.restoring = run
+            .relaxation
+            .given_up()
+            .is_some_and(|iterations| iterations >= POLISH);
+        if let_go || run.relaxation.given_up() == Some(POLISH) {
             // The multipliers, and the damping that they called for, are those of a lost cause.
             (self.has_duals, run.short_steps, run.record) = (false, 0, f64::INFINITY);
             self.regularization.restart(false);
             self.measure(problem, Point::Iterate, false);
-            self.barrier.start(problem, false, COLD_GAP);
+            self.barrier
+                .start(problem, false, if let_go { COLD_GAP } else { WARM_GAP });
         } else if !can_go_on {
             return Err(Status::Stalled);
         }
         Ok(())
     }
 
-    /// Keeps the direction's multipliers, and returns the costates' change over their smaller size.
-    fn take_duals(&mut self) -> f64 {
-        let (mut old, mut new, mut both) = (0.0, 0.0, 0.0);
-        for (dual, step) in self.duals.iter_mut().zip(&self.steps) {
-            old += dot(&dual.costate, &dual.costate);
-            new += dot(&step.costate, &step.costate);
-            both += dot(&dual.costate, &step.costate);
-            dual.costate.copy_from_slice(&step.costate);
-            dual.multiplier.copy_from_slice(&step.multiplier);
-        }
-        let known = std::mem::replace(&mut self.has_duals, true);
-        if known {
-            ((old + new - 2.0 * both).max(0.0) / (old.min(new) + 1e-12)).sqrt()
-        } else {
-            0.0
-        }
-    }
-
     /// Ends the solve if the iterate is a solution, or as near to one as any.
     fn verdict(&mut self, problem: &dyn Transcription, run: &Run) -> Result<(), Status> {
         let stationary = run.report.kkt_residual <= self.settings.tolerance;
         if let Some(iterations) = run.relaxation.given_up() {
-            let done = run.now.is_physical() && (stationary || iterations >= POLISH)
-                || iterations >= 4 * POLISH;
-            return if done {
-                Err(Status::Unreachable)
-            } else {
-                Ok(())
+            return match iterations {
+                _ if run.now.is_physical() && (stationary || iterations >= POLISH) => {
+                    Err(Status::Unreachable)
+                }
+                ..RESTORE => Ok(()),
+                _ => Err(Status::Stalled),
             };
         }
         if !stationary || !self.riccati.enforced {
             return Ok(());
         }
-        if run.now.is_physical() && run.now.endpoint <= ENDPOINT_TOLERANCE {
+        if run.now.is_feasible() {
             return Err(Status::Converged);
         }
         // Rows conflict if all that a step could remove of them is gone.

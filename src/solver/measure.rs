@@ -36,12 +36,16 @@ impl Measure {
     }
 
     /// The largest error but the endpoint's, in units of its tolerance.
-    fn physical_error(&self) -> f64 {
+    pub fn physical_error(&self) -> f64 {
         (self.gap / GAP_TOLERANCE).max(self.rows.max(self.limits) / ROW_TOLERANCE)
     }
 
     pub fn is_physical(&self) -> bool {
         self.physical_error() <= 1.0
+    }
+
+    pub fn is_feasible(&self) -> bool {
+        self.is_physical() && self.endpoint <= ENDPOINT_TOLERANCE
     }
 
     /// Whether this later point should replace `other` as the result. Feasible points rank by cost,
@@ -177,7 +181,7 @@ impl Solver {
                 &mut by_x[..stage.shape.nx],
                 &mut by_u[..stage.shape.nu],
             );
-            by_signal.copy_from_slice(&self.slopes[k]);
+            by_signal.copy_from_slice(&self.pulled[k]);
             self.barrier
                 .push(problem, k, &self.barrier.next_dual, by_signal);
             stage.pull_back(by_signal, by_x, by_u);

@@ -1,18 +1,7 @@
 //! The iteration: rollouts, step acceptance, regularization and limits.
 
-macro_rules! tune {
-    ($n:literal, $d:expr) => {{
-        static V: std::sync::OnceLock<f64> = std::sync::OnceLock::new();
-        *V.get_or_init(|| {
-            std::env::var($n)
-                .ok()
-                .and_then(|v| v.parse().ok())
-                .unwrap_or($d)
-        })
-    }};
-}
-
 mod barrier;
+mod centring;
 mod direction;
 mod iterate;
 mod measure;

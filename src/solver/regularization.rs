@@ -3,6 +3,21 @@
 use super::Hessian;
 use super::search::Search;
 
+/// Damping changes by this factor, rises from zero to the least, and falls to zero a little below.
+const FACTOR: f64 = 4.0;
+const LEAST_DAMPING: f64 = 1e-5;
+const LEAST_SHIFT: f64 = 1e-4;
+/// Damping cannot shorten a step that the constraints dictate, and only swells its multipliers. So
+/// it passes the first of these only while no step at all is found. At the second the solve stalls.
+const USEFUL_DAMPING: f64 = 1.0;
+const MOST_DAMPING: f64 = 1e10;
+/// Damping rises below the first agreement of the merit with its model, and falls above the second.
+const AGREEMENT: (f64, f64) = (0.25, 0.5);
+/// `auto` turns to the exact Hessian when the KKT residual falls by less than this factor in a step
+/// of less than the first reach, and turns back after a step of more than the second.
+const SLOW: f64 = 0.1;
+const NEAR: (f64, f64) = (0.2, 0.5);
+
 /// Dampings are shares of the multipliers' size, as the curvature that they answer is.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Regularization {
@@ -13,8 +28,6 @@ pub(super) struct Regularization {
     shift: f64,
     /// Whether `auto` has reached the region where the exact Hessian pays.
     near: bool,
-    /// Whether the multipliers, which weigh the curvature, are too unsteady to use.
-    unsettled: bool,
 }
 
 /// One attempt at a convex model.
@@ -23,18 +36,16 @@ pub(super) struct Attempt {
     pub exact: bool,
     /// What is added to the Hessian of positions.
     pub damping: f64,
-    failures: usize,
+    is_retry: bool,
 }
 
-const MOST_DAMPING: f64 = 1e10;
-
 fn raised(damping: f64) -> f64 {
-    (damping * tune!("UP", 4.0)).max(tune!("DMIN", 1e-5))
+    (damping * FACTOR).max(LEAST_DAMPING)
 }
 
 fn lowered(damping: f64) -> f64 {
-    if damping > tune!("DMIN", 1e-5) * tune!("DZERO", 0.1) {
-        damping / tune!("DOWN", 4.0)
+    if damping > 0.1 * LEAST_DAMPING {
+        damping / FACTOR
     } else {
         0.0
     }
@@ -49,63 +60,57 @@ impl Regularization {
         };
     }
 
+    /// The exact Hessian needs multipliers, so without them the attempt is Gauss-Newton's.
     pub fn first_attempt(&self, hessian: Hessian, has_duals: bool) -> Attempt {
         self.attempt(
-            has_duals
-                && !self.unsettled
-                && (hessian == Hessian::Exact || hessian == Hessian::Auto && self.near),
-            0,
+            has_duals && (hessian == Hessian::Exact || hessian == Hessian::Auto && self.near),
+            false,
         )
     }
 
-    fn attempt(&self, exact: bool, failures: usize) -> Attempt {
+    fn attempt(&self, exact: bool, is_retry: bool) -> Attempt {
         Attempt {
             exact,
             damping: self.scale * (self.damping + if exact { self.shift } else { 0.0 }),
-            failures,
+            is_retry,
         }
     }
 
     /// After a model that was not convex, or whose step was wild. The exact Hessian gets more
-    /// damping a few times, and then leaves this iteration to Gauss-Newton.
+    /// damping once, and then leaves this iteration to Gauss-Newton.
     pub fn retry(&mut self, failed: Attempt) -> Option<Attempt> {
         if failed.exact {
-            self.shift = raised(self.shift.max(self.damping).max(tune!("SMIN", 1e-4) / 4.0));
-            return Some(self.attempt(
-                failed.failures < tune!("NCTRY", 1.0) as usize,
-                failed.failures + 1,
-            ));
+            self.shift = raised(self.shift.max(self.damping)).clamp(LEAST_SHIFT, MOST_DAMPING);
+            return Some(self.attempt(!failed.is_retry, true));
         }
         self.damping = raised(raised(self.damping));
-        (self.damping < MOST_DAMPING).then(|| self.attempt(false, failed.failures + 1))
+        (self.damping < MOST_DAMPING).then(|| self.attempt(false, true))
     }
 
-    /// Learns from a line search. `slow` says that the KKT residual fell little in the last step.
-    /// Returns false once damping cannot help.
-    pub fn learn(&mut self, attempt: Attempt, search: &Search, slow: bool, swing: f64) -> bool {
-        self.unsettled = swing > tune!("SWING", 1.0);
-        if search.shortened || search.agreement < tune!("LOW", 0.25) {
-            // Damping cannot shorten a step that the constraints dictate, and only swells its multipliers.
+    /// Learns from a line search, and from the `rate` at which the KKT residual last fell. Returns
+    /// false once damping cannot help.
+    pub fn learn(&mut self, attempt: Attempt, search: &Search, rate: f64) -> bool {
+        if search.shortened || search.agreement < AGREEMENT.0 {
             let most = if search.length > 0.0 {
-                tune!("DCAP", 1.0)
+                USEFUL_DAMPING
             } else {
-                f64::INFINITY
+                MOST_DAMPING
             };
             self.damping = raised(
                 self.damping
                     .max(if attempt.exact { self.shift } else { 0.0 }),
             )
             .min(most);
-        } else if search.agreement > tune!("HIGH", 0.5) {
+        } else if search.agreement > AGREEMENT.1 {
             self.damping = lowered(self.damping);
-            if attempt.exact && attempt.failures == 0 {
+            if attempt.exact && !attempt.is_retry {
                 self.shift = lowered(self.shift);
             }
         }
         self.near = if self.near {
-            search.reach < tune!("XOUT", 0.5)
+            search.reach < NEAR.1
         } else {
-            slow && search.reach < tune!("XLONG", 0.2)
+            rate > SLOW && search.reach < NEAR.0
         };
         self.damping < MOST_DAMPING
     }

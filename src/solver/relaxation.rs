@@ -7,6 +7,10 @@
 
 /// Iterations in which the miss may fail to shrink by a tenth.
 const PATIENCE: usize = 15;
+/// The growth of the multiplier that, with three short steps in a row, ends that patience at once.
+const EXPLOSION: f64 = 100.0;
+/// A weight has settled when a step promises this little of ρ‖r‖².
+const SETTLED: f64 = 1e-3;
 /// Iterations that one weight may take.
 const MOST_PER_WEIGHT: usize = 12;
 const WEIGHT_FACTOR: f64 = 10.0;
@@ -104,8 +108,7 @@ impl Relaxation {
                 if miss < 0.9 * *least_miss || miss < 1e-4 && length > 0.1 {
                     (*least_miss, *idle) = (miss, 0);
                 }
-                let exploding =
-                    *short >= 3 && multiplier > tune!("EXPLODE", 100.0) * *least_multiplier;
+                let exploding = *short >= 3 && multiplier > EXPLOSION * *least_multiplier;
                 if miss == 0.0 || !(exploding || *idle >= PATIENCE) {
                     return false;
                 }
@@ -127,14 +130,13 @@ impl Relaxation {
                 last,
             } => {
                 *iterations += 1;
-                let settled =
-                    length > 0.5 && expected < tune!("SETTLE", 1e-3) * *weight * miss * miss;
+                let settled = length > 0.5 && expected < SETTLED * *weight * miss * miss;
                 if *last || !settled && *iterations < MOST_PER_WEIGHT {
                     return false;
                 }
                 *iterations = 0;
-                // Beside a singular posture the miss shrinks slowly, so any fall earns a try at the end.
-                let shrink = if *weights >= tune!("RETRY", 4.0) as usize {
+                // Beside a singular posture the miss shrinks slowly, so later any fall earns a try.
+                let shrink = if *weights >= MOST_WEIGHTS / 2 {
                     0.9
                 } else {
                     0.25

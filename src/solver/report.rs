@@ -8,8 +8,11 @@ use std::time::Duration;
 pub enum Status {
     /// The undamped KKT residual is within the tolerance, and every constraint holds.
     Converged,
-    /// The constraints conflict, or the goal is out of reach. The result is the nearest found.
+    /// The constraints conflict, or the goal is out of reach. The result is the nearest
+    /// found, which for a legged robot may be one whose contacts slide.
     Unreachable,
+    /// Nothing holds the robot, and the plan meets its goal only through the integrator's error.
+    FreeFall,
     /// The `schur` factorization met rows that depend on each other.
     DependentRows,
     /// The iterations ran out.
@@ -32,6 +35,7 @@ impl Status {
         match self {
             Self::Converged => "converged",
             Self::Unreachable => "unreachable",
+            Self::FreeFall => "free_fall",
             Self::DependentRows => "dependent_rows",
             Self::MaxIterations => "max_iterations",
             Self::TimeBudget => "time_budget",
@@ -52,12 +56,15 @@ impl Status {
             Self::DependentRows => {
                 "constraint rows are dependent, which `schur` cannot solve; use `null-qr` or `null-lu`"
             }
+            Self::FreeFall => {
+                "no contact or rotor holds the robot, so it can only fall; add a contact phase"
+            }
             Self::MaxIterations => "the iterations ran out; allow more, or give a guess",
             Self::InvalidProblem => "the last update of the problem was refused",
             Self::TimeBudget => "the time budget ran out",
             Self::Interrupted => "the solve was interrupted; this is the best plan so far",
             Self::Stalled => {
-                "no step makes progress; check that the motion is possible, or give a guess"
+                "no step makes progress; check that the limits allow any motion, or give a guess"
             }
             Self::NotFinite => {
                 "the cost or the constraints overflow at the guess; check the problem's scales"

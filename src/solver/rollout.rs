@@ -6,19 +6,28 @@ use super::{Rollout, Solver, Transcription};
 use crate::lq::Pass;
 use crate::matrix::{add_scaled, dot};
 
+/// Errors whose squares sum to less need no correction.
+const NEGLIGIBLE: f64 = 1e-19;
+
 impl Solver {
     /// Leaves the evaluated point at this step length in `trial`.
     pub(super) fn roll_out(&mut self, problem: &mut dyn Transcription, length: f64) {
         match self.settings.rollout {
-            Rollout::Multiple => {
-                self.shift(problem, length, false);
-                if self.correct(problem, length) {
-                    self.shift(problem, length, true);
-                }
-            }
+            Rollout::Multiple => self.shift(problem, length, false),
             Rollout::Feasibility => self.simulate(problem, length, 1.0 - length),
             Rollout::Single => self.simulate(problem, length, 0.0),
         }
+    }
+
+    /// Adds a second-order correction to a multiple-shooting trial, and says whether it did.
+    pub(super) fn bend(&mut self, problem: &mut dyn Transcription, length: f64) -> bool {
+        let corrected = self.settings.rollout == Rollout::Multiple
+            && !self.restoring
+            && self.correct(problem, length);
+        if corrected {
+            self.shift(problem, length, true);
+        }
+        corrected
     }
 
     /// Moves every node along the direction, and with `corrected` along its correction too.
@@ -72,7 +81,7 @@ impl Solver {
                     stage.weights[i] * (to.signals[i] - from.signals[i] - length * step[i]);
             }
         }
-        if !(tune!("SOCMIN", 1e-19)..f64::INFINITY).contains(&squares) {
+        if !(NEGLIGIBLE..f64::INFINITY).contains(&squares) {
             return false;
         }
         // The passes overwrite the direction's residual, which another trial still needs.
@@ -81,8 +90,7 @@ impl Solver {
         self.riccati
             .solve(&self.stages, Pass::Primal, &mut self.corrections);
         self.riccati.residual.copy_from_slice(residual);
-        size(problem, &self.corrections)
-            < tune!("BEND", 1.0) * length * length * size(problem, &self.steps)
+        size(problem, &self.corrections) < length * length * size(problem, &self.steps)
             && reach(problem, &self.corrections) < STEP_CAP
     }
 

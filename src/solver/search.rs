@@ -8,11 +8,18 @@
 use super::direction::Direction;
 use super::measure::{Measure, Point};
 use super::{Rollout, Solver, Transcription};
+use crate::matrix::largest;
 
 /// No position moves further in one step, in radians or metres, or a joint may wind round to a
 /// distant solution.
 pub(super) const STEP_CAP: f64 = 0.7;
 const MOST_TRIALS: usize = 8;
+/// Armijo's share of the expected improvement.
+const LEAST_AGREEMENT: f64 = 0.05;
+/// A lower merit excuses a tenfold rise of the infeasibility, and this much more.
+const TAME: f64 = 1e3;
+/// A step of less reach is near the end, where a correction often saves an iteration.
+const FINISHING: f64 = 0.02;
 
 /// How a line search went.
 pub(super) struct Search {
@@ -28,6 +35,26 @@ pub(super) struct Search {
     pub shortened: bool,
 }
 
+/// What trial points are judged against.
+struct Standard {
+    now: Measure,
+    merit: f64,
+    slope: f64,
+    record: f64,
+    /// Changes of the merit below this are rounding.
+    noise: f64,
+    /// Whether any finite point will do.
+    must_jump: bool,
+}
+
+struct Verdict {
+    measure: Measure,
+    agreement: f64,
+    /// Whether it passes by the second rule.
+    nearer: bool,
+    accepted: bool,
+}
+
 impl Solver {
     /// Moves the iterate, which `now` measures, along the direction. `record` is the least
     /// infeasibility that has earned a step its acceptance.
@@ -38,55 +65,50 @@ impl Solver {
         now: &mut Measure,
         record: &mut f64,
     ) -> Search {
-        let (merit, slope) = (self.merit(Point::Iterate, now), self.merit_slope());
-        let (size, noise) = (
-            slope.abs(),
-            1e-12 * (now.cost.abs() + self.regularization.scale),
-        );
-        // Single shooting closes the guess's gaps at any length, so there is nothing to compare with.
-        let must_jump = self.settings.rollout == Rollout::Single
-            && self
-                .nodes
-                .iter()
-                .any(|node| crate::matrix::largest(&node.gap) > 1e-9);
-        let mut length = (tune!("CAP", STEP_CAP) / direction.reach).min(direction.lengths.0);
+        let standard = Standard {
+            now: *now,
+            merit: self.merit(Point::Iterate, now),
+            slope: self.merit_slope(),
+            record: *record,
+            noise: 1e-12 * (now.cost.abs() + self.regularization.scale),
+            // Single shooting closes the guess's gaps at any length, so there is nothing to compare with.
+            must_jump: self.settings.rollout == Rollout::Single
+                && self.nodes.iter().any(|node| largest(&node.gap) > 1e-9),
+        };
+        let expected = 0.5 * standard.slope.abs();
+        let mut length = (STEP_CAP / direction.reach).min(direction.lengths.0);
         for trial in 0..MOST_TRIALS {
             self.roll_out(problem, length);
-            let then = self.measure(problem, Point::Trial, problem.rows_may_conflict());
-            let expected = size * length * (1.0 - 0.5 * length);
-            let agreement = (merit - self.merit(Point::Trial, &then) + noise) / (expected + noise);
-            let shrink = 1.0 - 0.3 * length;
-            let nearer = then.infeasibility < shrink * now.infeasibility
-                && (slope > 0.0 || then.infeasibility < shrink.sqrt() * *record)
-                && now.infeasibility > 1e-6;
-            let tame = then.infeasibility < tune!("TAME", 1e3) + 10.0 * now.infeasibility;
-            if tune!("V", 0.0) > 0.0 && trial == 0 {
-                eprint!(
-                    " th {:7.1e} slope {slope:8.1e} reach {:6.3} a {length:5.3} rho {agreement:6.2} {}",
-                    now.infeasibility,
-                    direction.reach,
-                    if nearer { 'T' } else { ' ' }
-                );
+            let mut verdict = self.judge(problem, &standard, length);
+            let finishing =
+                length > 0.9 && direction.reach < FINISHING && !verdict.measure.is_feasible();
+            if (!verdict.accepted || finishing) && self.bend(problem, length) {
+                verdict = self.judge(problem, &standard, length);
             }
-            if then.is_finite() && (nearer || must_jump || tame && agreement > tune!("ETA", 0.05)) {
-                if nearer {
-                    *record = record.min(then.infeasibility);
-                }
-                *now = then;
+            let Verdict {
+                measure,
+                agreement,
+                nearer,
+                accepted,
+            } = verdict;
+            if accepted {
+                *record = if nearer {
+                    record.min(measure.infeasibility)
+                } else {
+                    *record
+                };
+                *now = measure;
                 std::mem::swap(&mut self.nodes, &mut self.trial);
-                self.barrier.accept(
-                    length,
-                    direction.lengths.1.min(length * tune!("DUALCAP", 1e9)),
-                );
+                self.barrier.accept(length, direction.lengths.1);
                 let agreement = if nearer {
-                    agreement.max(tune!("TAGREE", 1.0))
+                    agreement.max(1.0)
                 } else {
                     agreement
                 };
                 return Search {
                     length,
                     reach: length * direction.reach,
-                    expected: 0.5 * size,
+                    expected,
                     agreement,
                     shortened: trial > 0,
                 };
@@ -101,9 +123,38 @@ impl Solver {
         Search {
             length: 0.0,
             reach: 0.0,
-            expected: 0.5 * size,
+            expected,
             agreement: 0.0,
             shortened: true,
+        }
+    }
+
+    fn judge(&mut self, problem: &dyn Transcription, standard: &Standard, length: f64) -> Verdict {
+        let Standard {
+            now,
+            merit,
+            slope,
+            record,
+            noise,
+            must_jump,
+        } = *standard;
+        let measure = self.measure(problem, Point::Trial, problem.rows_may_conflict());
+        let expected = slope.abs() * length * (1.0 - 0.5 * length);
+        let agreement = (merit - self.merit(Point::Trial, &measure) + noise) / (expected + noise);
+        let (before, after, shrink) =
+            (now.infeasibility, measure.infeasibility, 1.0 - 0.3 * length);
+        // An exact Hessian can make the merit rise along a step toward the constraints.
+        let nearer = after < shrink * before
+            && (slope > 0.0 || after < shrink.sqrt() * record)
+            && before > 1e-6
+            || self.restoring && measure.physical_error() < now.physical_error();
+        let lower = agreement > LEAST_AGREEMENT && after < TAME + 10.0 * before && !self.restoring;
+
+        Verdict {
+            measure,
+            agreement,
+            nearer,
+            accepted: measure.is_finite() && (nearer || lower || must_jump),
         }
     }
 }

@@ -35,11 +35,17 @@ pub(crate) struct Solver {
     pub(super) duals: Vec<Step>,
     /// The gradient of the cost by each node's signals, without bounds.
     pub(super) slopes: Vec<Vec<f64>>,
+    /// The same gradient by the state and the control alone.
+    pub(super) pulled: Vec<Vec<f64>>,
     pub(super) riccati: Riccati,
     pub(super) barrier: Barrier,
     pub(super) regularization: Regularization,
     /// Whether `duals` and the barrier's multipliers are an earlier iteration's.
     pub(super) has_duals: bool,
+    /// Whether the cost and the goal are set aside, so that steps only make the plan physical.
+    pub(super) restoring: bool,
+    /// Whether the bounds had no say in the last direction.
+    pub(super) unbound: bool,
     pub(super) timing: Timing,
     pub(super) pool: Option<Arc<ThreadPool>>,
     /// Each has room for a node's signals or rows.
@@ -105,6 +111,10 @@ impl Solver {
             .segments
             .unwrap_or(threads.min(nodes.len() / NODES_PER_SEGMENT));
         let steps: Vec<_> = stages.iter().map(|stage| Step::new(stage.shape)).collect();
+        let slopes: Vec<_> = stages
+            .iter()
+            .map(|stage| zeros(stage.shape.signals()))
+            .collect();
         let most = stages
             .iter()
             .map(|stage| stage.shape.signals().max(stage.shape.nh))
@@ -119,14 +129,14 @@ impl Solver {
             corrections: steps.clone(),
             duals: steps.clone(),
             steps,
-            slopes: stages
-                .iter()
-                .map(|stage| zeros(stage.shape.signals()))
-                .collect(),
+            pulled: slopes.clone(),
+            slopes,
             stages,
             settings,
             regularization: Regularization::default(),
             has_duals: false,
+            restoring: false,
+            unbound: false,
             timing: Timing::default(),
             pool: pool.map(Arc::new),
             spare: std::array::from_fn(|_| zeros(most)),

@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 use std::time::Duration;
 
 use endpoint_ddp::dynamics::{Kinematics, RigidBody};
-use endpoint_ddp::format::read_problem;
+
 use endpoint_ddp::nalgebra::{DVector, Vector3};
 use endpoint_ddp::problem::{Inequality, Limits, Phase, Planner, Problem, Term, Trajectory};
 use endpoint_ddp::solver::{
@@ -12,18 +12,17 @@ use endpoint_ddp::solver::{
 };
 
 use crate::allocation::allocations;
+use crate::sandbox::{HOPPER, PROBLEM, Sandbox};
 
 const DYNAMICS: [Dynamics; 2] = [Dynamics::Inverse, Dynamics::Forward];
 
-fn read(path: &str) -> Problem {
-    read_problem(format!("{}/{path}", env!("CARGO_MANIFEST_DIR")))
-        .unwrap()
-        .problem
+fn read(text: &str) -> Problem {
+    Sandbox::new().problem(text).unwrap().problem
 }
 
 /// The built-in arm's reach, with hard limits.
 fn arm() -> Problem {
-    read("config/arm.yaml")
+    read(PROBLEM)
 }
 
 fn free_arm() -> Problem {
@@ -342,10 +341,10 @@ fn a_warm_start_needs_few_iterations_also_on_active_limits() {
 
 #[test]
 fn solving_and_updating_allocate_nothing() {
-    for (path, rollout) in [
-        ("config/arm.yaml", Rollout::Multiple),
-        ("test/rust/hopper.yaml", Rollout::Multiple),
-        ("test/rust/hopper.yaml", Rollout::Feasibility),
+    for (text, rollout) in [
+        (PROBLEM, Rollout::Multiple),
+        (HOPPER, Rollout::Multiple),
+        (HOPPER, Rollout::Feasibility),
     ] {
         for (dynamics, factorization) in DYNAMICS
             .into_iter()
@@ -356,7 +355,7 @@ fn solving_and_updating_allocate_nothing() {
             });
             (settings.hessian, settings.segments, settings.max_iterations) =
                 (Hessian::Exact, Some(2), 30);
-            let mut planner = Planner::new(read(path), settings).unwrap();
+            let mut planner = Planner::new(read(text), settings).unwrap();
             let guess = planner.trajectory().clone();
             let count = allocations(|| {
                 assert!(planner.solve().iterations > 2);
@@ -368,7 +367,7 @@ fn solving_and_updating_allocate_nothing() {
                 planner.reset();
                 planner.solve();
             });
-            assert_eq!(count, 0, "{path} with {dynamics}");
+            assert_eq!(count, 0, "{rollout} with {dynamics}");
         }
     }
 }
@@ -419,4 +418,28 @@ fn the_penalty_misses_by_less_as_its_weight_grows() {
             .norm()
     };
     assert!(miss(1e3) > 1e-5 && (miss(1e3) / miss(1e5) - 100.0).abs() < 5.0);
+}
+
+#[test]
+fn a_robot_with_nothing_to_push_on_does_not_jump() {
+    let mut problem = read(&PROBLEM.replace("urdf: arm.urdf", "urdf: arm.urdf\n  base: floating"));
+    (problem.limits, problem.phases[0].steps) = (Limits::default(), 20);
+    problem.endpoint_constraints = vec![Term::Posture(vec![0.2; 6])];
+    solved(problem.clone(), Settings::default());
+    problem.endpoint_constraints = vec![Term::Com(Vector3::new(0.0, 0.0, 0.5))];
+    let mut planner = Planner::new(problem, Settings::default()).unwrap();
+    let summary = planner.solve();
+    assert!(
+        matches!(summary.status, Status::FreeFall | Status::Unreachable),
+        "{summary:?}"
+    );
+    assert!(
+        summary.iterations < 200
+            && planner
+                .trajectory()
+                .q
+                .concat()
+                .iter()
+                .all(|x| x.is_finite())
+    );
 }
