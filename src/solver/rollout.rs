@@ -76,9 +76,9 @@ impl Solver {
             }
             squares += dot(&stage.gap, &stage.gap) + dot(&stage.h, &stage.h);
             stage.gradient[..outputs].fill(0.0);
-            for i in outputs..step.len() {
+            for (i, change) in step.iter().enumerate().skip(outputs) {
                 stage.gradient[i] =
-                    stage.weights[i] * (to.signals[i] - from.signals[i] - length * step[i]);
+                    stage.weights[i] * (to.signals[i] - from.signals[i] - length * change);
             }
         }
         if !(NEGLIGIBLE..f64::INFINITY).contains(&squares) {

@@ -35,11 +35,6 @@ impl<T: Lanes> V3<T> {
     }
 
     #[inline(always)]
-    pub fn array(self) -> [T; 3] {
-        [self.x, self.y, self.z]
-    }
-
-    #[inline(always)]
     pub fn lane(&self, lane: usize) -> Vector3<f64> {
         Vector3::new(
             self.x.lanes()[lane],
