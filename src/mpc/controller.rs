@@ -145,8 +145,7 @@ impl Controller {
     /// If the measurement was made for another robot.
     pub fn solve(&mut self, now: f64, measurement: &Measurement) {
         let now = self.read_clock(now);
-        let period = (now - std::mem::replace(&mut self.last_cycle, now)).clamp(0.0, 0.1);
-        self.solved = false;
+        (self.last_cycle, self.solved) = (now, false);
         if !measurement.is_fresh(now, self.options.state_timeout) {
             return self.lose_sight();
         }
@@ -165,7 +164,6 @@ impl Controller {
         self.reference.start(now + lead, &mut self.start);
         let cycle = Cycle {
             now,
-            period,
             start: &self.start,
             reference: &self.reference,
             options: &self.options,

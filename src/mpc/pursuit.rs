@@ -82,8 +82,7 @@ impl Task {
 /// The present, as a pursuit needs to know it.
 pub(super) struct Cycle<'a> {
     pub now: f64,
-    /// The time since the last cycle.
-    pub period: f64,
+
     /// Where and when a new plan would begin.
     pub start: &'a Point,
     pub reference: &'a Reference,
@@ -266,9 +265,7 @@ impl Pursuit {
     fn retarget(&mut self, task: &mut Task, cycle: &Cycle) {
         let least = cycle.options.tracking_horizon;
         let horizon = task.duration.clamp(least, 3.0 * least);
-        // A plan's jerk acts for a whole cycle, which costs a sixth of the cycle in lag.
-        let start = cycle.start.time + cycle.period / 6.0;
-        let lead = self.stream.lead(cycle.now, start, horizon);
+        let lead = self.stream.lead(cycle.now, cycle.start.time, horizon);
         let Some(target) = lead.or(self.goal.filter(|_| task.streaming)) else {
             return;
         };

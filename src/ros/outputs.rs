@@ -180,7 +180,10 @@ impl Outputs {
         match report.state {
             State::Waiting => log_info!(self.logger.throttle(WARN_EVERY), "{word}: {detail}"),
             _ if changed && faulty => log_warn!(&self.logger, "{word}: {detail}"),
-            State::Holding if changed => log_info!(&self.logger, "{word} {detail}"),
+            State::Holding if changed && detail.is_empty() => {
+                log_info!(&self.logger, "ready for a goal")
+            }
+            State::Holding if changed => log_info!(&self.logger, "{word}: {detail}"),
             _ => {}
         }
         self.diagnose(now, changed && faulty)
