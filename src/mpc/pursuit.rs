@@ -156,7 +156,9 @@ impl Pursuit {
         if repeats && (continues || deadline.is_none()) {
             return Ok(());
         }
-        let restarts = if continues {
+        // In mid-stream, another branch of the arm would be a leap.
+        let streaming = continues && self.task.is_some_and(|task| task.streaming);
+        let restarts = if streaming {
             0
         } else {
             InverseKinematics::THOROUGH
@@ -169,8 +171,7 @@ impl Pursuit {
         }
         self.goal = Some(goal.pose);
         // A stream that is under way, or that is sent ahead of its time, sets the target itself.
-        let streaming = self.task.is_some_and(|task| task.streaming);
-        if !(continues && (streaming || self.stream.begins_after(cycle.start.time))) {
+        if !(streaming || continues && self.stream.begins_after(cycle.start.time)) {
             self.posture.copy_from_slice(&self.trial);
             self.task = Some(Task::new(goal.pose, deadline, solved));
         }

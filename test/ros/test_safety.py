@@ -196,6 +196,16 @@ def test_a_goal_out_of_reach_moves_the_arm_calmly_to_the_nearest_pose(loop):
     arm.reach(RIGHT)
 
 
+def test_a_legged_robot_stays_standing_for_a_goal_out_of_reach(loop):
+    b1 = loop("b1", problem=str(ROOT / "config/problems/b1z1_reach.yaml"))
+    before = b1.plant.pose()
+    b1.send(Pose(before.position + [3, 0, 0], before.quaternion))
+    b1.settle("unreachable")
+    assert b1.plant.pose().position[0] > before.position[0] + 0.3
+    assert b1.plant.pose(b1.plant.root).position[2] > 0.45
+    assert all(b1.plant.pose(foot).position[2] < 0.042 for foot in b1.plant.scene.feet)
+
+
 def test_a_deadline_that_the_limits_forbid_is_missed(loop):
     arm = loop()
     goal = arm.pose_at(LEFT)
