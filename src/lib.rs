@@ -1,4 +1,6 @@
 //! Optimal control that reaches its goal exactly.
+//!
+//! Start with [`problem::Planner`] for a robot, or [`custom::Model`] for any other system.
 
 pub mod custom;
 pub mod dynamics;
@@ -17,3 +19,8 @@ pub mod solver;
 mod spatial;
 
 pub use nalgebra;
+
+/// Runs the manual's examples as tests.
+#[cfg(doctest)]
+#[doc = include_str!("../docs/library.md")]
+struct Manual;

@@ -12,8 +12,8 @@ use crate::solver::{
 
 /// Solves a [`Model`] over a horizon.
 ///
-/// Solving allocates nothing unless the model does, and each solve starts from the last one's
-/// result. The settings' `dynamics` has no meaning here. Methods that take a node panic if the
+/// Solving allocates nothing unless the model does, and each solve starts where the last one
+/// stopped. The settings' `dynamics` has no meaning here. Methods that take a node panic if the
 /// horizon has no such node.
 pub struct Optimizer<M> {
     transcription: ModelTranscription<M>,

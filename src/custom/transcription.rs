@@ -173,8 +173,8 @@ impl<M: Model> Transcription for ModelTranscription<M> {
         &self.terms[k]
     }
 
-    fn positions(&self) -> usize {
-        self.model.angles().min(self.kinds[0].shape.nx)
+    fn capped(&self) -> std::ops::Range<usize> {
+        0..self.model.angles().min(self.kinds[0].shape.nx)
     }
 
     fn rows_may_conflict(&self) -> bool {

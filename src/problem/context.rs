@@ -83,7 +83,7 @@ impl Context {
     /// Takes up the problem's numbers. After the first time, it allocates nothing.
     /// Says whether each node has as many bounds as before, which a weight of zero can change.
     pub fn refresh(&mut self) -> bool {
-        let mut same = true;
+        let (mut same, first) = (true, self.first_terms.bounds.len());
         let (problem, robot) = (&self.problem, &self.problem.robot);
         let posed = Posed {
             problem,
@@ -127,7 +127,7 @@ impl Context {
                 moment.z,
             ]
         }));
-        same
+        same && first == self.first_terms.bounds.len()
     }
 
     /// Writes numbers that stay the same for as long as the problem fits this context and a
@@ -138,7 +138,7 @@ impl Context {
         out.clear();
         out.extend([limits.joint, limits.velocity, limits.effort, limits.cone].map(usize::from));
         for joint in &problem.robot.joints {
-            out.push(usize::from(joint.actuated));
+            out.extend([joint.actuated, joint.armature > 0.0].map(usize::from));
             out.extend(
                 [
                     joint.lower,

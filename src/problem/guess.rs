@@ -3,7 +3,7 @@
 use nalgebra::Vector3;
 
 use super::context::Context;
-use super::{Term, Trajectory};
+use super::{Problem, Term, Trajectory};
 use crate::dynamics::GRAVITY;
 use crate::dynamics::ik::{FrameGoal, InverseKinematics, Orientation};
 use crate::spatial::lie::{log, quaternion};
@@ -24,7 +24,9 @@ impl Guesser {
 
     /// Writes the guess: each phase moves evenly to its waypoint, at zero velocity, and contacts or
     /// rotors share the weight. It leaves the efforts to inverse dynamics.
-    pub fn write(&mut self, context: &Context, out: &mut Trajectory) {
+    ///
+    /// Says whether the problem is an arm's reach, which `seeded` aims at its goal.
+    pub fn write(&mut self, context: &Context, seeded: bool, out: &mut Trajectory) -> bool {
         let (problem, mut first) = (&context.problem, 0);
         let (base, weight) = (
             problem.robot.nq() - problem.robot.joints.len(),
@@ -67,35 +69,41 @@ impl Guesser {
             }
             first += phase.steps;
         }
-        self.seed(context, out);
+        out.v[0].copy_from_slice(&problem.start_v);
+        if seeded {
+            self.seed(context, out);
+        }
+        arm_goal(problem).is_some()
+    }
+
+    /// Whether inverse kinematics meets an arm's goal. It leaves the posture in `target`.
+    pub fn can_reach(&mut self, context: &Context) -> bool {
+        let (problem, restarts) = (&context.problem, InverseKinematics::THOROUGH);
+        arm_goal(problem).is_some_and(|goal| {
+            self.inverse_kinematics
+                .solve(
+                    &problem.robot,
+                    &goal,
+                    &problem.start_q,
+                    restarts,
+                    &mut self.target,
+                )
+                .is_hit()
+        })
     }
 
     /// An arm with no waypoints heads smoothly for the posture that inverse kinematics finds for
     /// its goal, which picks a branch inside the limits and steps off a singular start.
     fn seed(&mut self, context: &Context, out: &mut Trajectory) {
         let problem = &context.problem;
-        let is_arm =
-            !problem.robot.floating && problem.robot.joints.iter().all(|joint| joint.actuated);
-        let is_free = problem
-            .phases
-            .iter()
-            .all(|phase| phase.contacts.is_empty() && phase.guess.joints.is_empty());
-        let Some(goal) = frame_goal(&problem.endpoint_constraints)
-            .filter(|_| is_arm && is_free && problem.limits.joint)
-        else {
+        if arm_goal(problem).is_none() {
             return;
-        };
-        self.inverse_kinematics.solve(
-            &problem.robot,
-            &goal,
-            &problem.start_q,
-            InverseKinematics::THOROUGH,
-            &mut self.target,
-        );
+        }
+        // The nearest miss serves as well as a hit.
+        self.can_reach(context);
         interpolate(&mut out.q, &self.target, false, |share| {
             share * share * (3.0 - 2.0 * share)
         });
-        out.v[0].copy_from_slice(&problem.start_v);
         for (k, phase) in problem.node_phases().enumerate() {
             for i in 0..self.target.len() {
                 out.v[k + 1][i] = (out.q[k + 1][i] - out.q[k][i]) / phase.dt;
@@ -105,15 +113,24 @@ impl Guesser {
     }
 }
 
-/// What the constraints ask of the first frame that they name.
-fn frame_goal(constraints: &[Term]) -> Option<FrameGoal> {
-    let parts = constraints.iter().filter_map(|term| match *term {
-        Term::Position(frame, at) => Some((frame, Some(at), Orientation::Free)),
-        Term::Rotation(frame, to) => Some((frame, None, Orientation::Rotation(to))),
-        Term::Pose(frame, at, to) => Some((frame, Some(at), Orientation::Rotation(to))),
-        Term::Pointing(frame, axis, to) => Some((frame, None, Orientation::Pointing(axis, to))),
-        _ => None,
-    });
+/// For an arm with no contacts or waypoints, what the constraints ask of the first frame that they name.
+fn arm_goal(problem: &Problem) -> Option<FrameGoal> {
+    let is_arm = !problem.robot.floating && problem.robot.joints.iter().all(|joint| joint.actuated);
+    let is_free = problem
+        .phases
+        .iter()
+        .all(|phase| phase.contacts.is_empty() && phase.guess.joints.is_empty());
+    let parts = problem
+        .endpoint_constraints
+        .iter()
+        .filter(|_| is_arm && is_free)
+        .filter_map(|term| match *term {
+            Term::Position(frame, at) => Some((frame, Some(at), Orientation::Free)),
+            Term::Rotation(frame, to) => Some((frame, None, Orientation::Rotation(to))),
+            Term::Pose(frame, at, to) => Some((frame, Some(at), Orientation::Rotation(to))),
+            Term::Pointing(frame, axis, to) => Some((frame, None, Orientation::Pointing(axis, to))),
+            _ => None,
+        });
     parts
         .map(|(frame, position, orientation)| FrameGoal {
             frame,

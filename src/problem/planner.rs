@@ -1,7 +1,7 @@
 //! A robot's problem with a workspace to solve it in, again and again.
 
 use std::ops::ControlFlow;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use nalgebra::DMatrix;
 
@@ -23,7 +23,7 @@ const BINDING: f64 = 1e-4;
 /// Solves a [`Problem`].
 ///
 /// All memory is taken by [`Planner::new`]. Changing the problem's numbers, giving a guess and
-/// solving allocate nothing, and each solve starts from the last one's result.
+/// solving allocate nothing, and each solve starts where the last one stopped.
 pub struct Planner {
     transcription: RobotTranscription,
     solver: Solver,
@@ -129,6 +129,8 @@ impl Planner {
                 return Ok(());
             }
         }
+        // Should the new workspace be refused, the old one must not pass for a fit later.
+        self.fingerprints[0].clear();
         *self = Self::new(context.problem.clone(), self.solver.settings.clone())?;
         Ok(())
     }
@@ -160,7 +162,7 @@ impl Planner {
         ) = (max_iterations, time_budget);
     }
 
-    /// Solves, from the guess or the last result.
+    /// Solves, from the guess or from where the last solve stopped.
     pub fn solve(&mut self) -> Summary {
         self.solve_with(&mut |_| ControlFlow::Continue(()))
     }
@@ -173,38 +175,81 @@ impl Planner {
         if self.broken {
             return Summary::invalid();
         }
-        let (began, transcription) = (std::time::Instant::now(), &mut self.transcription);
-        let (context, nodes) = (&transcription.context, &mut self.solver.nodes);
-        if self.fresh {
-            self.guesser.write(context, &mut self.trajectory);
-            to_nodes(context, &self.trajectory, nodes);
+        let (began, fresh) = (Instant::now(), std::mem::take(&mut self.fresh));
+        // Hard joint limits need the right branch of inverse kinematics from the first step.
+        let seeded = self.problem().limits.joint;
+        let arm_goal = fresh && self.start_afresh(seeded);
+        let mut summary = self.run(observer);
+        // Either guess can lead an arm astray where the other does not.
+        let is_lost = summary.status == Status::Stalled
+            || !seeded
+                && summary.status == Status::Unreachable
+                && arm_goal
+                && self.guesser.can_reach(&self.transcription.context);
+        if arm_goal && is_lost {
+            let (
+                first,
+                Settings {
+                    max_iterations,
+                    time_budget,
+                    ..
+                },
+            ) = (summary, self.solver.settings.clone());
+            self.set_budget(
+                max_iterations - first.iterations,
+                time_budget.map(|budget| budget.saturating_sub(began.elapsed())),
+            );
+            self.solver.forget();
+            self.start_afresh(!seeded);
+            summary = self.run(&mut |iteration| {
+                observer(&Iteration {
+                    number: first.iterations + iteration.number,
+                    ..*iteration
+                })
+            });
+            summary.iterations += first.iterations;
+            self.set_budget(max_iterations, time_budget);
         }
+        summary.elapsed = began.elapsed();
+        summary
+    }
+
+    /// Makes the plain guess the iterate, and says whether the problem has a seed to choose.
+    fn start_afresh(&mut self, seeded: bool) -> bool {
+        let (transcription, nodes) = (&mut self.transcription, &mut self.solver.nodes);
+        let has_seed = self
+            .guesser
+            .write(&transcription.context, seeded, &mut self.trajectory);
+        to_nodes(&transcription.context, &self.trajectory, nodes);
+        if std::mem::take(&mut transcription.forward) {
+            transcription.evaluate(nodes);
+            transcription.forward = true;
+        }
+        has_seed
+    }
+
+    fn run(&mut self, observer: &mut (dyn FnMut(&Iteration) -> ControlFlow<()> + Send)) -> Summary {
+        let context = &self.transcription.context;
         set_state(
             context,
             &context.problem.start_q,
             &context.problem.start_v,
-            &mut nodes[0],
+            &mut self.solver.nodes[0],
         );
-        if std::mem::take(&mut self.fresh) && transcription.forward {
-            transcription.forward = false;
-            transcription.evaluate(nodes);
-            transcription.forward = true;
-        }
-        let mut summary = self.solver.solve(transcription, observer);
+        let mut summary = self.solver.solve(&mut self.transcription, observer);
         from_nodes(
-            &transcription.context,
+            &self.transcription.context,
             self.solver.result(),
             &mut self.trajectory,
         );
         if matches!(summary.status, Status::Converged | Status::Unreachable) {
             let objection = plausibility::objection(
-                &transcription.context.problem,
+                &self.transcription.context,
                 &self.trajectory,
                 &mut self.kinematics,
             );
             summary.status = objection.unwrap_or(summary.status);
         }
-        summary.elapsed = began.elapsed();
         summary
     }
 

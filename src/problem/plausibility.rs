@@ -6,52 +6,70 @@
 
 use nalgebra::Vector3;
 
+use super::context::Context;
 use super::{Problem, Trajectory};
 use crate::dynamics::{GRAVITY, Kinematics};
 use crate::solver::Status;
+use crate::spatial::lie::quaternion;
 
 /// Metres that any plan may stray.
 const SLACK: f64 = 0.02;
-/// Beyond that, the centre of mass may leave its parabola by this share of the fall, and a contact
+/// Beyond that, the centre of mass may leave its path by this share of a free fall, and a contact
 /// may slide by this share of its distance from the centre of mass. A backflip slides by a tenth of that.
 const FALL_SHARE: f64 = 0.1;
 const SLIDE_SHARE: f64 = 0.3;
 
 /// The status that such a plan deserves, or `None` for a sound one.
 pub(super) fn objection(
-    problem: &Problem,
+    context: &Context,
     plan: &Trajectory,
     kinematics: &mut Kinematics,
 ) -> Option<Status> {
-    if defies_gravity(problem, plan, kinematics) {
-        return Some(Status::FreeFall);
+    let problem = &context.problem;
+    if defies_gravity(context, plan, kinematics) {
+        return Some(if problem.robot.rotors.is_empty() {
+            Status::FreeFall
+        } else {
+            Status::Unreachable
+        });
     }
     (0..problem.contacts.len())
         .any(|contact| slides(problem, plan, contact, kinematics))
         .then_some(Status::Unreachable)
 }
 
-/// Whether nothing ever holds the robot, and the plan still leaves the path of free fall.
-fn defies_gravity(problem: &Problem, plan: &Trajectory, kinematics: &mut Kinematics) -> bool {
+/// Whether no contact ever holds the robot, and the plan still leaves the path that gravity and its
+/// rotors give.
+fn defies_gravity(context: &Context, plan: &Trajectory, kinematics: &mut Kinematics) -> bool {
+    let problem = &context.problem;
     let is_held = problem
         .phases
         .iter()
         .any(|phase| !phase.contacts.is_empty());
-    let is_driven =
-        !problem.robot.rotors.is_empty() || problem.load.iter().any(|force| *force != 0.0);
-    if !problem.robot.floating || is_held || is_driven {
+    let is_loaded = problem.load.iter().any(|force| *force != 0.0);
+    if !problem.robot.floating || is_held || is_loaded {
         return false;
     }
     let [first, second, last] = [0, 1, plan.a.len()].map(|k| {
         kinematics.set_state(&plan.q[k], &plan.v[k]);
         kinematics.com()
     });
-    let time = &plan.time;
-    let fall: f64 = time
-        .windows(2)
-        .map(|pair| GRAVITY * (pair[1] - time[1]) * (pair[1] - pair[0]))
-        .sum();
-    let expected = first + (second - first) * (time[plan.a.len()] / time[1]) - Vector3::z() * fall;
+    let (time, end) = (&plan.time, plan.time[plan.a.len()]);
+    let (mut expected, mut fall) = (first + (second - first) * (end / time[1]), 0.0);
+    for k in 1..plan.a.len() {
+        let lever = (time[k + 1] - time[k]) * (end - time[k]);
+        let thrust: Vector3<f64> = problem
+            .robot
+            .rotors
+            .iter()
+            .zip(&plan.effort[k])
+            .map(|(rotor, thrust)| rotor.axis * *thrust)
+            .sum();
+        expected += (quaternion(&plan.q[k][3..]) * thrust / context.tree.mass
+            - Vector3::z() * GRAVITY)
+            * lever;
+        fall += GRAVITY * lever;
+    }
     (last - expected).norm() > SLACK + FALL_SHARE * fall
 }
 

@@ -209,8 +209,8 @@ impl Transcription for RobotTranscription {
         }
     }
 
-    fn positions(&self) -> usize {
-        self.context.tree.nv
+    fn capped(&self) -> std::ops::Range<usize> {
+        self.context.tree.base_size() / 2..self.context.tree.nv
     }
 
     fn rows_may_conflict(&self) -> bool {

@@ -38,6 +38,16 @@ pub(super) struct Barrier {
     margin: f64,
 }
 
+/// Where a start takes its multipliers from.
+#[derive(Clone, Copy)]
+pub(super) enum Duals {
+    Unknown,
+    /// From the last iteration.
+    Kept,
+    /// From the slacks, as if the point were a solution at this gap.
+    Inferred(f64),
+}
+
 /// The bounds' part in a point's measure.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Excess {
@@ -99,19 +109,23 @@ impl Barrier {
         all
     }
 
-    /// Makes the point that was last measured the iterate. Without `warm`, it forgets the multipliers.
-    pub fn start(&mut self, problem: &dyn Transcription, warm: bool, gap: f64) {
+    /// Makes the point that was last measured the iterate, with every s z at least `gap`.
+    pub fn start(&mut self, problem: &dyn Transcription, duals: Duals, gap: f64) {
         self.excess.copy_from_slice(&self.measured);
         for k in 0..self.starts.len() - 1 {
             for (i, bound) in self.bounds(problem, k) {
                 self.compliance[i] = bound.compliance;
             }
         }
-        if !warm {
-            self.dual.fill(0.0);
-        }
         for i in 0..self.len() {
-            self.slack[i] = self.compliance[i] * self.dual[i] - self.excess[i];
+            let (g, c) = (self.excess[i], self.compliance[i]);
+            match duals {
+                Duals::Kept => {}
+                Duals::Unknown => self.dual[i] = 0.0,
+                Duals::Inferred(_) if g > 0.0 && c > 0.0 => self.dual[i] = g / c,
+                Duals::Inferred(left) => self.dual[i] = left / (-g).max(left),
+            }
+            self.slack[i] = c * self.dual[i] - g;
         }
         self.centre(gap);
     }
@@ -171,6 +185,7 @@ impl Barrier {
         {
             *weight = z / (s + c * z);
         }
+
         for (k, stage) in stages.iter_mut().enumerate() {
             for (i, bound) in self.bounds(problem, k) {
                 bound.stiffen(self.weight[i], stage);
@@ -272,28 +287,30 @@ impl Barrier {
     /// Steps to the point that was last measured.
     pub fn accept(&mut self, primal: f64, dual: f64) {
         self.excess.copy_from_slice(&self.measured);
-        let n = self.len();
-        let (c, g, slack_step, next_dual) = (
-            &self.compliance[..n],
-            &self.excess[..n],
-            &self.slack_step[..n],
-            &self.next_dual[..n],
-        );
-        let (s, z) = (&mut self.slack[..n], &mut self.dual[..n]);
-        for i in 0..n {
-            // Multipliers keep up with the step, and each stops short of zero on its own.
-            let (stepped, least) = (
-                z[i] + dual.max(primal) * (next_dual[i] - z[i]),
-                self.margin * z[i],
-            );
-            z[i] = if stepped > least { stepped } else { least };
-
+        self.advance(primal, dual);
+        for ((s, g), c) in self
+            .slack
+            .iter_mut()
+            .zip(&self.excess)
+            .zip(&self.compliance)
+        {
             // A hard bound with more room than its slack says takes it.
-            let (stepped, room) = (
-                s[i] + primal * slack_step[i],
-                if c[i] == 0.0 { -g[i] } else { 0.0 },
-            );
-            s[i] = if room > stepped { room } else { stepped };
+            *s = if *c == 0.0 && -g > *s { -g } else { *s };
+        }
+    }
+
+    /// Steps the slacks and the multipliers alone.
+    pub fn advance(&mut self, primal: f64, dual: f64) {
+        for ((s, step), (z, next)) in self
+            .slack
+            .iter_mut()
+            .zip(&self.slack_step)
+            .zip(self.dual.iter_mut().zip(&self.next_dual))
+        {
+            *s += primal * step;
+            // Multipliers keep up with the step, and each stops short of zero on its own.
+            let (stepped, least) = (*z + dual.max(primal) * (next - *z), self.margin * *z);
+            *z = if stepped > least { stepped } else { least };
         }
     }
 }

@@ -5,6 +5,7 @@
 //! the bounds. So a step that they block raises the gap again, to what that step is worth.
 
 use super::direction::size;
+
 use super::{Solver, Transcription};
 use crate::lq::Pass;
 
@@ -68,8 +69,13 @@ impl Solver {
         Some(self.barrier.lengths_toward(target))
     }
 
+    /// Whether the direction, which allows this step length, solves the model to the last digits.
+    pub(super) fn is_barrier_spent(&self, length: f64) -> bool {
+        self.barrier.len() == 0 || length == 1.0 && self.barrier.gap() < 10.0 * self.least_gap()
+    }
+
     /// The barrier moves a solution by about its gap, which a tight tolerance must not see.
-    fn least_gap(&self) -> f64 {
+    pub(super) fn least_gap(&self) -> f64 {
         (1e4 * self.settings.tolerance.powi(2)).clamp(1e-15, 1e-8)
             * self.regularization.scale.min(1.0)
     }

@@ -6,7 +6,7 @@ use nalgebra::DMatrix;
 
 use super::regularization::Attempt;
 use super::search::STEP_CAP;
-use super::{Rollout, Solver, Status, Transcription};
+use super::{Hessian, Rollout, Solver, Status, Transcription};
 use crate::lq::{Failure, Step, feedback_gains};
 use crate::matrix::largest;
 
@@ -19,8 +19,14 @@ const CONTROL_DAMPING: f64 = 1e-7;
 const STIFFNESS: f64 = 1e4;
 /// The exact Hessian need be convex only where the endpoint holds, and ρ must make up the rest.
 const EXACT_STIFFNESS: f64 = 1e8;
-/// A simulation under feedback would be thrown about by the gains of a stiff endpoint.
-const FEEDBACK_STIFFNESS: f64 = 1.0;
+/// A simulation under feedback would be thrown about by the gains of a stiff endpoint, and a first
+/// iteration has no multipliers to go by.
+const SOFT_STIFFNESS: f64 = 1.0;
+
+/// One interior-point step an iteration closes in only linearly on a bound that is barely active.
+/// So near the end, `exact` takes up to this many on each model, which keeps Newton's rate.
+const REFINEMENTS: usize = 12;
+const REFINING_REACH: f64 = 0.02;
 
 /// A direction, beside the `steps` that hold it.
 pub(super) struct Direction {
@@ -35,7 +41,7 @@ pub(super) struct Direction {
 pub(super) fn reach(problem: &dyn Transcription, steps: &[Step]) -> f64 {
     steps
         .iter()
-        .map(|step| largest(&step.signals[..problem.positions()]))
+        .map(|step| largest(&step.signals[problem.capped()]))
         .fold(0.0, f64::max)
 }
 
@@ -68,6 +74,11 @@ impl Solver {
             .regularization
             .first_attempt(self.settings.hessian, self.has_duals && !self.restoring);
         let (mut curved, mut centred) = (false, false);
+        let mut refinements = if self.settings.hessian == Hessian::Exact {
+            REFINEMENTS
+        } else {
+            0
+        };
         loop {
             self.expand(problem, attempt.damping);
             if attempt.exact && !std::mem::replace(&mut curved, true) {
@@ -85,8 +96,19 @@ impl Solver {
                         continue;
                     };
                     let reach = reach(problem, &self.steps);
+                    if attempt.exact
+                        && refinements > 0
+                        && reach < REFINING_REACH
+                        && !self.is_barrier_spent(lengths.0)
+                    {
+                        self.barrier.advance(lengths.0, lengths.1);
+                        (refinements, centred) = (refinements - 1, true);
+                        continue;
+                    }
                     // A model that is only just convex sends the step far along its flattest direction.
-                    if reach.is_finite() && !(attempt.exact && reach > 2.0 * STEP_CAP) {
+                    if size(problem, &self.steps).is_finite()
+                        && !(attempt.exact && reach > 2.0 * STEP_CAP)
+                    {
                         return Ok(Direction {
                             attempt,
                             reach,
@@ -117,7 +139,7 @@ impl Solver {
             let (by_x, by_u) = self.pulled[k].split_at_mut(stage.shape.nx);
             stage.pull_back(&self.slopes[k], by_x, by_u);
             if damping > 0.0 {
-                let (positions, nx) = (problem.positions(), stage.shape.nx);
+                let (positions, nx) = (problem.capped().end, stage.shape.nx);
                 for (range, share) in [
                     (0..positions, 1.0),
                     (positions..nx, STATE_DAMPING),
@@ -147,8 +169,8 @@ impl Solver {
     fn factorize(&mut self, attempt: Attempt, price: Option<f64>) -> Result<(), Failure> {
         let share = match self.settings.rollout {
             _ if attempt.exact => EXACT_STIFFNESS,
-            Rollout::Multiple => STIFFNESS,
-            _ => FEEDBACK_STIFFNESS,
+            Rollout::Multiple if self.has_duals => STIFFNESS,
+            _ => SOFT_STIFFNESS,
         };
         (self.riccati.enforced, self.riccati.stiffness) = (
             price.is_none(),
@@ -173,6 +195,7 @@ impl Solver {
         if !self.has_duals {
             return Vec::new();
         }
+        self.return_to_result();
         problem.linearize(&self.nodes, &mut self.stages);
         self.expand(problem, 1e-12 * self.regularization.scale);
         self.curve(problem);

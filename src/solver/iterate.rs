@@ -3,6 +3,7 @@
 use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
+use super::barrier::Duals;
 use super::measure::{ENDPOINT_TOLERANCE, Measure, Point};
 use super::relaxation::{Progress, Relaxation};
 use super::{Iteration, Solver, Status, Summary, Timing, Transcription};
@@ -11,6 +12,10 @@ use crate::matrix::norm;
 /// The mean of slack times multiplier that a cold start has, and that a warm one has at least.
 const COLD_GAP: f64 = 1e-2;
 const WARM_GAP: f64 = 1e-6;
+/// Those gaps suit weights this large or larger, and shrink with lighter ones.
+const USUAL_WEIGHT: f64 = 1e-4;
+/// A tight tolerance bounds the constraints' errors too, down to what rounding leaves of a force.
+const ROUNDING: f64 = 1e-10;
 /// A solve has stalled after this many steps in a row of less than this length.
 const STALL: (usize, f64) = (25, 1e-3);
 /// Iterations in which the nearest plan to a goal that is given up may be made optimal.
@@ -74,9 +79,12 @@ impl Solver {
             &mut run,
             matches!(status, Status::Converged | Status::Unreachable),
         );
-        self.has_duals &= !matches!(status, Status::Stalled | Status::NotFinite)
-            && run.relaxation.weight().is_none();
-        let finite = |value: f64| value.min(f64::MAX);
+        if matches!(status, Status::Stalled | Status::NotFinite) {
+            self.return_to_result();
+            self.has_duals = false;
+        }
+        self.has_duals &= run.relaxation.weight().is_none();
+        let finite = |value: f64| value.min(f64::MAX) + 0.0;
         Summary {
             status,
             iterations: run.report.number,
@@ -101,12 +109,25 @@ impl Solver {
         (self.riccati.enforced, self.restoring, self.unbound) =
             (true, false, self.unbound && self.has_duals);
         let now = self.measure(problem, Point::Iterate, false);
-        self.regularization.restart(self.has_duals);
-        self.barrier.start(
-            problem,
-            self.has_duals,
-            if self.has_duals { WARM_GAP } else { COLD_GAP },
-        );
+        let heaviest = (0..self.nodes.len())
+            .map(|k| problem.terms(k).heaviest())
+            .fold(0.0, f64::max);
+        self.unit = if heaviest > 0.0 {
+            (heaviest / USUAL_WEIGHT).min(1.0)
+        } else {
+            1.0
+        };
+        self.regularization.restart(if self.has_duals {
+            self.regularization.scale
+        } else {
+            self.unit
+        });
+        let (duals, gap) = match (self.has_duals, now.is_feasible()) {
+            (true, _) => (Duals::Kept, WARM_GAP),
+            (false, true) => (Duals::Inferred(self.least_gap()), WARM_GAP),
+            (false, false) => (Duals::Unknown, COLD_GAP),
+        };
+        self.barrier.start(problem, duals, gap * self.unit);
         let report = Iteration {
             kkt_residual: f64::MAX,
             ..Iteration::default()
@@ -167,6 +188,7 @@ impl Solver {
         let search = self.search(problem, &direction, &mut run.now, &mut run.record);
         self.timing.rollout += between.elapsed();
         run.report.step = search.length;
+
         run.short_steps = if search.length < STALL.1 {
             run.short_steps + 1
         } else {
@@ -194,10 +216,13 @@ impl Solver {
         if let_go || run.relaxation.given_up() == Some(POLISH) {
             // The multipliers, and the damping that they called for, are those of a lost cause.
             (self.has_duals, run.short_steps, run.record) = (false, 0, f64::INFINITY);
-            self.regularization.restart(false);
+            self.regularization.restart(self.unit);
             self.measure(problem, Point::Iterate, false);
-            self.barrier
-                .start(problem, false, if let_go { COLD_GAP } else { WARM_GAP });
+            self.barrier.start(
+                problem,
+                Duals::Unknown,
+                self.unit * if let_go { COLD_GAP } else { WARM_GAP },
+            );
         } else if !can_go_on {
             return Err(Status::Stalled);
         }
@@ -220,7 +245,12 @@ impl Solver {
             return Ok(());
         }
         if run.now.is_feasible() {
-            return Err(Status::Converged);
+            let error = run.now.dynamics().max(run.now.endpoint).max(run.now.limits);
+            return if error <= self.settings.tolerance.max(ROUNDING) {
+                Err(Status::Converged)
+            } else {
+                Ok(())
+            };
         }
         // Rows conflict if all that a step could remove of them is gone.
         let rows = self.nodes[self.nodes.len() - 1]

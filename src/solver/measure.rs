@@ -167,7 +167,9 @@ impl Solver {
             .iter()
             .map(|step| largest(&step.costate))
             .fold(0.0, f64::max);
-        costates.min(10.0 * (now.cost + price)).max(LEAST_SCALE)
+        costates
+            .min(10.0 * (now.cost + price))
+            .max(LEAST_SCALE * self.unit)
     }
 
     /// The largest entry of the Lagrangian's gradient at the iterate, with the direction's

@@ -52,10 +52,10 @@ fn lowered(damping: f64) -> f64 {
 }
 
 impl Regularization {
-    /// For a new solve. A warm one keeps the scale.
-    pub fn restart(&mut self, warm: bool) {
+    /// For a new solve, whose multipliers are expected to be of this size.
+    pub fn restart(&mut self, scale: f64) {
         *self = Self {
-            scale: if warm { self.scale } else { 1.0 },
+            scale,
             ..Self::default()
         };
     }

@@ -64,7 +64,7 @@ impl Status {
             Self::TimeBudget => "the time budget ran out",
             Self::Interrupted => "the solve was interrupted; this is the best plan so far",
             Self::Stalled => {
-                "no step makes progress; check that the limits allow any motion, or give a guess"
+                "no step makes progress; check that the start is within the limits, that they allow any motion, and that each contact's damping times dt is below 2"
             }
             Self::NotFinite => {
                 "the cost or the constraints overflow at the guess; check the problem's scales"

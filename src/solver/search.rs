@@ -13,6 +13,7 @@ use crate::matrix::largest;
 /// No position moves further in one step, in radians or metres, or a joint may wind round to a
 /// distant solution.
 pub(super) const STEP_CAP: f64 = 0.7;
+
 const MOST_TRIALS: usize = 8;
 /// Armijo's share of the expected improvement.
 const LEAST_AGREEMENT: f64 = 0.05;
@@ -91,6 +92,7 @@ impl Solver {
                 nearer,
                 accepted,
             } = verdict;
+
             if accepted {
                 *record = if nearer {
                     record.min(measure.infeasibility)

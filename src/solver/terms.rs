@@ -1,7 +1,7 @@
 //! A node's costs and inequalities, as functions of its signals.
 
 use crate::lq::{Entry, Stage};
-use crate::matrix::{add_scaled, sum_of};
+use crate::matrix::{add_scaled, largest, sum_of};
 
 /// The inequality `coefficients · signals[first..] ≤ limit`. One that spans several signals must
 /// lie in the state and the control.
@@ -127,6 +127,10 @@ impl Terms {
         0.5 * sum_of(signals.len(), |i| {
             weights[i] * (signals[i] - targets[i]) * (signals[i] - targets[i])
         }) + self.constant
+    }
+
+    pub fn heaviest(&self) -> f64 {
+        largest(&self.weights)
     }
 
     /// Σ weight·step²

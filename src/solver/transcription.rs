@@ -1,5 +1,7 @@
 //! What the solver needs of a problem.
 
+use std::ops::Range;
+
 use super::Terms;
 use crate::lq::{Shape, Stage, Step};
 use crate::matrix::zeros;
@@ -45,8 +47,9 @@ pub(crate) trait Transcription: Send + Sync {
 
     fn terms(&self, k: usize) -> &Terms;
 
-    /// How many leading state coordinates are positions, whose change in one step is capped.
-    fn positions(&self) -> usize;
+    /// The positions whose change in one step is capped. They end the state's leading positions; the
+    /// problem is about linear in any before them.
+    fn capped(&self) -> Range<usize>;
 
     /// Whether stagewise rows that conflict are meant in the least-squares sense.
     fn rows_may_conflict(&self) -> bool;

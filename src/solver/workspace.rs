@@ -46,6 +46,8 @@ pub(crate) struct Solver {
     pub(super) restoring: bool,
     /// Whether the bounds had no say in the last direction.
     pub(super) unbound: bool,
+    /// 1, or less for a problem whose weights are all tiny.
+    pub(super) unit: f64,
     pub(super) timing: Timing,
     pub(super) pool: Option<Arc<ThreadPool>>,
     /// Each has room for a node's signals or rows.
@@ -136,6 +138,7 @@ impl Solver {
             regularization: Regularization::default(),
             has_duals: false,
             restoring: false,
+            unit: 1.0,
             unbound: false,
             timing: Timing::default(),
             pool: pool.map(Arc::new),
@@ -146,6 +149,14 @@ impl Solver {
     /// Drops the multipliers, so that the next solve starts cold.
     pub fn forget(&mut self) {
         self.has_duals = false;
+    }
+
+    /// Makes the result the iterate.
+    pub(super) fn return_to_result(&mut self) {
+        self.nodes
+            .iter_mut()
+            .zip(&self.best)
+            .for_each(|(to, from)| to.copy_from(from));
     }
 
     pub fn result(&self) -> &[Node] {

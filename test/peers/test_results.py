@@ -4,6 +4,7 @@ import copy
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 import yaml
 from solver.audit import audit, solved
@@ -62,3 +63,38 @@ def test_the_audit_finds_each_kind_of_error(solve):
         assert not solved(wrong, found)
     problem["robot"]["effort_limit"] = 1.0
     assert audit(Reference(problem), result)["limits"] > 1
+
+
+@pytest.mark.parametrize("dynamics", DYNAMICS)
+@pytest.mark.parametrize("name", ["z1_reach", "dpend", "aman", "qpose"])
+def test_exact_hessians_converge_quadratically(solve, command, tmp_path, name, dynamics):
+    """From within 1e-2 of the solution, four iterations come within 1e-8."""
+    flags = ["--dynamics", dynamics, "--hessian", "exact", "--tolerance"]
+    steps = solve(shipped(name), *flags, "1e-9")["iterations"] - 1
+    problem, result, out = (tmp_path / file for file in ("problem.yaml", "result.json", "out.json"))
+    command("solve", problem, "--out", out, "--guess", result, *flags, "1e-11")
+    solution, distances = json.loads(out.read_text()), []
+    for count in range(steps, -1, -1):
+        command("solve", problem, "--out", out, *flags, "1e-9", f"--max-iterations={count}", code=1)
+        iterate = json.loads(out.read_text())
+        distance = max(np.abs(np.subtract(iterate[key], solution[key])).max() for key in "qv")
+        if distance > 1e-2:
+            break
+        distances.insert(0, distance)
+    assert min(distances[:5]) <= 1e-8, distances
+
+
+@pytest.mark.parametrize("dynamics", DYNAMICS)
+def test_dependent_contact_rows_give_one_optimum(solve, dynamics):
+    problem = shipped("bpose_corners")
+    found = audit(Reference(problem), solve(problem, "--dynamics", dynamics))
+    assert found["cost"] == pytest.approx(13.5324627, rel=1e-6)
+    assert found["endpoint"] < 1e-8
+
+
+def test_feet_do_not_slide_to_a_goal_out_of_reach(command, tmp_path):
+    problem = shipped("qpose")
+    problem["endpoint"]["constraints"][0]["position"] = [0.0, 0.0, 1.0]
+    (tmp_path / "problem.yaml").write_text(json.dumps(problem))
+    command("solve", tmp_path / "problem.yaml", "--out", tmp_path / "result.json", code=1)
+    assert json.loads((tmp_path / "result.json").read_text())["status"] == "unreachable"

@@ -5,8 +5,11 @@ use std::time::Duration;
 
 use endpoint_ddp::dynamics::{Kinematics, RigidBody};
 
+use endpoint_ddp::model::Rotor;
 use endpoint_ddp::nalgebra::{DVector, Vector3};
-use endpoint_ddp::problem::{Inequality, Limits, Phase, Planner, Problem, Term, Trajectory};
+use endpoint_ddp::problem::{
+    Inequality, Limits, Phase, Planner, Problem, Term, Trajectory, Weight,
+};
 use endpoint_ddp::solver::{
     Dynamics, Factorization, Hessian, Rollout, Settings, Status, VectorPath,
 };
@@ -441,5 +444,66 @@ fn a_robot_with_nothing_to_push_on_does_not_jump() {
                 .concat()
                 .iter()
                 .all(|x| x.is_finite())
+    );
+}
+
+/// The arm's base as a body that floats on four rotors of this greatest thrust, climbing to this height.
+fn drone(max_thrust: f64, height: f64, dt: f64) -> Problem {
+    let mut problem = read(&PROBLEM.replace("urdf: arm.urdf", "urdf: arm.urdf\n  base: floating"));
+    for (x, y) in [(1.0, 1.0), (1.0, -1.0), (-1.0, 1.0), (-1.0, -1.0)] {
+        let mut rotor = Rotor::new(Vector3::new(0.4 * x, 0.4 * y, 0.0), 0.02 * x * y);
+        rotor.max_thrust = max_thrust;
+        problem.robot.add_rotor(rotor).unwrap();
+    }
+    problem.phases[0].dt = dt;
+    problem.endpoint_constraints = vec![Term::Com(Vector3::z() * height)];
+    problem
+}
+
+#[test]
+fn a_long_flight_takes_few_iterations_and_a_weak_drone_does_not_climb() {
+    let summary = Planner::new(drone(200.0, 100.0, 0.2), Settings::default())
+        .unwrap()
+        .solve();
+    assert!(
+        summary.status == Status::Converged && summary.iterations < 60,
+        "{summary:?}"
+    );
+    let summary = Planner::new(drone(5.0, 1.0, 0.02), Settings::default())
+        .unwrap()
+        .solve();
+    assert_ne!(summary.status, Status::Converged);
+}
+
+#[test]
+fn the_scale_of_the_weights_does_not_change_the_plan() {
+    let scaled = |factor: f64| {
+        let mut problem = arm();
+        problem.robot.joints_mut()[0].velocity_limit = 0.85;
+        for cost in &mut problem.costs {
+            let Weight::Uniform(weight) = &mut cost.weight else {
+                panic!("one weight a term")
+            };
+            *weight *= factor;
+        }
+        solved(problem, Settings::default()).trajectory().q.clone()
+    };
+    assert!(
+        distance(&scaled(1e-9), &scaled(1.0)) < 1e-3 && distance(&scaled(1e6), &scaled(1.0)) < 1e-3
+    );
+}
+
+#[test]
+fn a_solution_given_as_a_guess_is_kept() {
+    let mut problem = arm();
+    problem.robot.joints_mut()[0].velocity_limit = 0.85;
+    let mut planner = solved(problem, Settings::default());
+    let solution = planner.trajectory().clone();
+    planner.reset();
+    planner.set_guess(&solution).unwrap();
+    let summary = planner.solve();
+    assert!(
+        summary.status == Status::Converged && summary.iterations <= 4,
+        "{summary:?}"
     );
 }
