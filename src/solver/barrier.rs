@@ -175,7 +175,8 @@ impl Barrier {
         dot(&self.next_dual, &self.change)
     }
 
-    pub fn stiffen(&mut self, problem: &dyn Transcription, stages: &mut [Stage]) {
+    /// Finds every w.
+    pub fn weigh(&mut self) {
         for (((weight, z), s), c) in self
             .weight
             .iter_mut()
@@ -185,12 +186,13 @@ impl Barrier {
         {
             *weight = z / (s + c * z);
         }
+    }
 
-        for (k, stage) in stages.iter_mut().enumerate() {
-            for (i, bound) in self.bounds(problem, k) {
-                bound.stiffen(self.weight[i], stage);
-            }
-        }
+    /// Adds node `k`'s bounds to its Hessian.
+    pub fn stiffen(&self, problem: &dyn Transcription, k: usize, stage: &mut Stage) {
+        problem
+            .terms(k)
+            .stiffen(&self.weight[self.starts[k]..], stage);
     }
 
     /// Aims at s z = `target`, less `correction` times the last direction's δs δz (Mehrotra).

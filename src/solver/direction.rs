@@ -7,8 +7,9 @@ use nalgebra::DMatrix;
 use super::regularization::Attempt;
 use super::search::STEP_CAP;
 use super::{Hessian, Rollout, Solver, Status, Transcription};
-use crate::lq::{Failure, Step, feedback_gains};
+use crate::lq::{Failure, Stage, Step, feedback_gains};
 use crate::matrix::largest;
+use crate::parallel::share_out;
 
 /// The damping of other states and of controls, as shares of that of positions. Forces are large
 /// numbers that cost little, so controls get only enough to keep the model definite.
@@ -52,6 +53,19 @@ pub(super) fn size(problem: &dyn Transcription, steps: &[Step]) -> f64 {
         .enumerate()
         .map(|(k, step)| problem.terms(k).curvature(&step.signals))
         .sum()
+}
+
+fn damp(stage: &mut Stage, positions: usize, damping: f64) {
+    let (nx, outputs) = (stage.shape.nx, stage.shape.first_output());
+    for (range, share) in [
+        (0..positions, 1.0),
+        (positions..nx, STATE_DAMPING),
+        (nx..outputs, CONTROL_DAMPING),
+    ] {
+        stage.weights[range]
+            .iter_mut()
+            .for_each(|weight| *weight += share * damping);
+    }
 }
 
 impl Solver {
@@ -124,34 +138,46 @@ impl Solver {
     /// Sets every stage's Gauss-Newton Hessian and residuals.
     fn expand(&mut self, problem: &dyn Transcription, damping: f64) {
         let began = Instant::now();
-        for (k, (stage, node)) in self.stages.iter_mut().zip(&self.nodes).enumerate() {
-            problem
-                .terms(k)
-                .expand(&node.signals, &mut self.slopes[k], stage);
-            stage.gap.copy_from_slice(&node.gap);
-            stage.h.copy_from_slice(&node.rows);
-            if self.restoring {
-                self.slopes[k].fill(0.0);
-                if stage.shape.next == 0 {
-                    stage.h.fill(0.0);
+        self.barrier.weigh();
+        let Self {
+            stages,
+            nodes,
+            slopes,
+            pulled,
+            barrier,
+            chunks,
+            restoring,
+            ..
+        } = self;
+        let lists = (&mut stages[..], (&mut slopes[..], &mut pulled[..]));
+        share_out(chunks.len() > 1, chunks, lists, &|chunk,
+                                                     (
+            stages,
+            (slopes, pulled),
+        )| {
+            for ((k, stage), (slope, pulled)) in chunk
+                .nodes
+                .clone()
+                .zip(stages)
+                .zip(slopes.iter_mut().zip(pulled))
+            {
+                problem.terms(k).expand(&nodes[k].signals, slope, stage);
+                stage.gap.copy_from_slice(&nodes[k].gap);
+                stage.h.copy_from_slice(&nodes[k].rows);
+                if *restoring {
+                    slope.fill(0.0);
+                    if stage.shape.next == 0 {
+                        stage.h.fill(0.0);
+                    }
                 }
-            }
-            let (by_x, by_u) = self.pulled[k].split_at_mut(stage.shape.nx);
-            stage.pull_back(&self.slopes[k], by_x, by_u);
-            if damping > 0.0 {
-                let (positions, nx) = (problem.capped().end, stage.shape.nx);
-                for (range, share) in [
-                    (0..positions, 1.0),
-                    (positions..nx, STATE_DAMPING),
-                    (nx..nx + stage.shape.nu, CONTROL_DAMPING),
-                ] {
-                    stage.weights[range]
-                        .iter_mut()
-                        .for_each(|weight| *weight += share * damping);
+                let (by_x, by_u) = pulled.split_at_mut(stage.shape.nx);
+                stage.pull_back(slope, by_x, by_u);
+                if damping > 0.0 {
+                    damp(stage, problem.capped().end, damping);
                 }
+                barrier.stiffen(problem, k, stage);
             }
-        }
-        self.barrier.stiffen(problem, &mut self.stages);
+        });
         self.timing.hessians += began.elapsed();
     }
 

@@ -2,6 +2,7 @@
 
 use super::{Node, Solver, Transcription};
 use crate::matrix::{add_scaled, dot, largest, norm};
+use crate::parallel::share_out;
 
 /// A result is feasible within these: the endpoint's ℓ1 norm, the integrator's largest error, and
 /// that of other rows and of hard bounds.
@@ -80,7 +81,7 @@ impl Solver {
         for (k, node) in nodes.iter().enumerate() {
             all.smooth_cost += problem.terms(k).cost(&node.signals);
             if k < last && !node.rows.is_empty() {
-                let h = &mut self.spare[0][..node.rows.len()];
+                let h = &mut self.spare[..node.rows.len()];
                 h.copy_from_slice(&node.rows);
                 if projected {
                     self.riccati.project(k, &self.stages[k], h);
@@ -175,27 +176,39 @@ impl Solver {
     /// The largest entry of the Lagrangian's gradient at the iterate, with the direction's
     /// multipliers. It is formed from the Jacobians, so damping cannot hide any of it.
     pub(super) fn stationarity(&mut self, problem: &dyn Transcription) -> f64 {
-        let mut most = self.barrier.residual();
-        for (k, (stage, step)) in self.stages.iter().zip(&self.steps).enumerate() {
-            let [by_signal, by_x, by_u] = &mut self.spare;
-            let (by_signal, by_x, by_u) = (
-                &mut by_signal[..step.signals.len()],
-                &mut by_x[..stage.shape.nx],
-                &mut by_u[..stage.shape.nu],
-            );
-            by_signal.copy_from_slice(&self.pulled[k]);
-            self.barrier
-                .push(problem, k, &self.barrier.next_dual, by_signal);
-            stage.pull_back(by_signal, by_x, by_u);
-            stage.transition.pull(&step.costate, by_x, by_u);
-            stage.hx.apply_transposed(1.0, &step.multiplier, by_x);
-            stage.hu.apply_transposed(1.0, &step.multiplier, by_u);
-            most = most.max(largest(by_u));
-            if k > 0 {
-                add_scaled(by_x, -1.0, &self.steps[k - 1].costate);
-                most = most.max(largest(by_x));
+        let Self {
+            stages,
+            steps,
+            pulled,
+            barrier,
+            chunks,
+            ..
+        } = self;
+        share_out(chunks.len() > 1, chunks, &stages[..], &|chunk, stages| {
+            chunk.result = 0.0;
+            for (k, stage) in chunk.nodes.clone().zip(stages) {
+                let ([by_signal, by_x, by_u], step) = (&mut chunk.spare, &steps[k]);
+                let (by_signal, by_x, by_u) = (
+                    &mut by_signal[..step.signals.len()],
+                    &mut by_x[..stage.shape.nx],
+                    &mut by_u[..stage.shape.nu],
+                );
+                by_signal.copy_from_slice(&pulled[k]);
+                barrier.push(problem, k, &barrier.next_dual, by_signal);
+                stage.pull_back(by_signal, by_x, by_u);
+                stage.transition.pull(&step.costate, by_x, by_u);
+                stage.hx.apply_transposed(1.0, &step.multiplier, by_x);
+                stage.hu.apply_transposed(1.0, &step.multiplier, by_u);
+                chunk.result = chunk.result.max(largest(by_u));
+                if k > 0 {
+                    add_scaled(by_x, -1.0, &steps[k - 1].costate);
+                    chunk.result = chunk.result.max(largest(by_x));
+                }
             }
-        }
-        most
+        });
+        chunks
+            .iter()
+            .map(|chunk| chunk.result)
+            .fold(barrier.residual(), f64::max)
     }
 }

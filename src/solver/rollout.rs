@@ -85,7 +85,7 @@ impl Solver {
             return false;
         }
         // The passes overwrite the direction's residual, which another trial still needs.
-        let residual = &mut self.spare[0][..self.riccati.residual.len()];
+        let residual = &mut self.spare[..self.riccati.residual.len()];
         residual.copy_from_slice(&self.riccati.residual);
         self.riccati
             .solve(&self.stages, Pass::Primal, &mut self.corrections);
@@ -105,7 +105,7 @@ impl Solver {
                 &self.nodes[k],
                 &self.steps[k].signals,
             );
-            let (nx, astray) = (stage.shape.nx, &mut self.spare[0][..step.len()]);
+            let (nx, astray) = (stage.shape.nx, &mut self.spare[..step.len()]);
             let (x, u) = astray.split_at_mut(nx);
             x.copy_from_slice(&node.signals[..nx]);
             add_scaled(x, -1.0, &from.signals);

@@ -58,25 +58,6 @@ impl Bound {
             );
         }
     }
-
-    /// Adds the cost ½ `weight` · (the left side's change)².
-    #[inline(always)]
-    pub fn stiffen(&self, weight: f64, stage: &mut Stage) {
-        for (i, &a) in self.coefficients[..self.len].iter().enumerate() {
-            stage.weights[self.first + i] += weight * a * a;
-            for (j, &b) in self.coefficients[..i]
-                .iter()
-                .enumerate()
-                .filter(|(_, b)| a * **b != 0.0)
-            {
-                stage.entries.push(Entry {
-                    i: (self.first + i) as u32,
-                    j: (self.first + j) as u32,
-                    value: weight * a * b,
-                });
-            }
-        }
-    }
 }
 
 /// The cost ½ Σ weight·(signal − target)² + constant, and bounds.
@@ -110,12 +91,46 @@ impl Terms {
         }
     }
 
+    /// Runs of bounds on the same signals, such as a cone's faces. A bound on one signal stands alone.
+    fn runs(&self) -> impl Iterator<Item = &[Bound]> {
+        self.bounds
+            .chunk_by(|a, b| a.len > 1 && (a.first, a.len) == (b.first, b.len))
+    }
+
     /// The most entries that the bounds add to a stage.
     pub fn entry_count(&self) -> usize {
-        self.bounds
-            .iter()
-            .map(|bound| bound.len * (bound.len - 1) / 2)
+        self.runs()
+            .map(|run| run[0].len * (run[0].len - 1) / 2)
             .sum()
+    }
+
+    /// Adds the cost ½ weight · (the left side's change)² of each bound.
+    pub fn stiffen(&self, weights: &[f64], stage: &mut Stage) {
+        let mut weights = weights.iter();
+        for run in self.runs() {
+            let Bound { first, len, .. } = run[0];
+            if len == 1 {
+                stage.weights[first] += weights
+                    .next()
+                    .map_or(0.0, |weight| weight * run[0].coefficients[0].powi(2));
+                continue;
+            }
+            let mut block = [[0.0; 6]; 6];
+            for (bound, weight) in run.iter().zip(&mut weights) {
+                for (row, coefficient) in block[..len].iter_mut().zip(bound.coefficients) {
+                    add_scaled(row, weight * coefficient, &bound.coefficients);
+                }
+            }
+            for (i, row) in block[..len].iter().enumerate() {
+                stage.weights[first + i] += row[i];
+                let entry = |j: usize| Entry {
+                    i: (first + i) as u32,
+                    j: (first + j) as u32,
+                    value: row[j],
+                };
+                stage.entries.extend((0..i).map(entry));
+            }
+        }
     }
 
     /// Without the soft bounds'.

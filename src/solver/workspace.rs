@@ -1,5 +1,6 @@
 //! The solver's memory, and what it keeps from one solve to the next.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
@@ -9,6 +10,7 @@ use super::regularization::Regularization;
 use super::{Factorization, Node, Settings, Timing, Transcription};
 use crate::lq::{Entry, Method, Riccati, Shape, Stage, Step};
 use crate::matrix::{Pivoting, zeros};
+use crate::parallel::{Share, even_shares};
 use crate::simd::MAX_LANES;
 
 /// The longest horizon, and the most bytes that a workspace may take.
@@ -18,6 +20,20 @@ pub(crate) const MAX_WORKSPACE: usize = 1 << 30;
 const NUMBERS_PER_THREAD: usize = 150_000;
 /// Joining a segment costs about as much as this many nodes, so shorter ones lose.
 const NODES_PER_SEGMENT: usize = 12;
+
+/// One thread's nodes, in work that needs no more than this.
+pub(super) struct Chunk {
+    pub nodes: Range<usize>,
+    /// Each has room for a node's signals.
+    pub spare: [Vec<f64>; 3],
+    pub result: f64,
+}
+
+impl Share for Chunk {
+    fn nodes(&self) -> usize {
+        self.nodes.len()
+    }
+}
 
 pub(crate) struct Solver {
     pub settings: Settings,
@@ -50,8 +66,9 @@ pub(crate) struct Solver {
     pub(super) unit: f64,
     pub(super) timing: Timing,
     pub(super) pool: Option<Arc<ThreadPool>>,
-    /// Each has room for a node's signals or rows.
-    pub(super) spare: [Vec<f64>; 3],
+    pub(super) chunks: Vec<Chunk>,
+    /// Has room for a node's signals or rows.
+    pub(super) spare: Vec<f64>,
 }
 
 impl Solver {
@@ -70,7 +87,7 @@ impl Solver {
         for (shape @ Shape { nx, nu, ny, nh, .. }, entries, bounds) in nodes {
             numbers += (nx + nu + ny + 3 * nh) * (padded(nx) + padded(nu));
             let open = if is_split { nx.max(nr) } else { nr };
-            let lists = (entries + 15 * bounds) * size_of::<Entry>() / size_of::<f64>();
+            let lists = (entries + 3 * bounds) * size_of::<Entry>() / size_of::<f64>();
             extra += (nx + nu + nh) * padded(open)
                 + lists
                 + 10 * bounds
@@ -122,6 +139,16 @@ impl Solver {
             .map(|stage| stage.shape.signals().max(stage.shape.nh))
             .max()
             .unwrap_or(0);
+        let mut end = 0;
+        let chunks = even_shares(nodes.len(), threads).map(|len| {
+            end += len;
+            Chunk {
+                nodes: end - len..end,
+                spare: std::array::from_fn(|_| zeros(most)),
+                result: 0.0,
+            }
+        });
+        let chunks = chunks.collect();
         Self {
             riccati: Riccati::new(&stages, method, segments, threads),
             barrier: Barrier::new(problem, nodes.len()),
@@ -142,7 +169,8 @@ impl Solver {
             unbound: false,
             timing: Timing::default(),
             pool: pool.map(Arc::new),
-            spare: std::array::from_fn(|_| zeros(most)),
+            chunks,
+            spare: zeros(most),
         }
     }
 
