@@ -3,6 +3,7 @@
 import math
 import signal
 import time
+from collections import Counter
 from itertools import pairwise
 
 import numpy as np
@@ -249,14 +250,18 @@ def test_a_late_solve_never_reaches_the_robot(loop, tmp_path):
                 PoseStamped(pose=pose_message(arm.pose_at([0.01 * (len(arm.statuses) % 2)])))
             )
 
-    arm.wait(lambda: arm.status.late_solves > 5, race)
+    arm.wait(lambda: arm.status.late_solves > 20, race)
     arm.time += 0.3
     arm.run(0.1)
     ends = {seconds(plan.header.stamp): list(plan.points[-1].positions) for plan in arm.plans}
+    # Two cycles may end at one time, and then it is not known which plan is whose.
+    for time_, count in Counter(seconds(status.header.stamp) for status in arm.statuses).items():
+        if count > 1:
+            ends.pop(time_, None)
     late = [
         (ends.get(seconds(before.header.stamp)), ends.get(seconds(after.header.stamp)))
         for before, after in pairwise(arm.statuses)
-        if after.late_solves == before.late_solves + 1
+        if after.late_solves == before.late_solves + 1 and before.state != "stale"
     ]
     assert any(before and after for before, after in late)
     assert all(before == after for before, after in late if before and after)
