@@ -16,6 +16,8 @@ const WARM_GAP: f64 = 1e-6;
 const USUAL_WEIGHT: f64 = 1e-4;
 /// A tight tolerance bounds the constraints' errors too, down to what rounding leaves of a force.
 const ROUNDING: f64 = 1e-10;
+/// A step from within this many tolerances may be the last, as may a warm start's first.
+const NEARLY: f64 = 30.0;
 /// A solve has stalled after this many steps in a row of less than this length.
 const STALL: (usize, f64) = (25, 1e-3);
 /// Iterations in which the nearest plan to a goal that is given up may be made optimal.
@@ -185,7 +187,15 @@ impl Solver {
         self.timing.direction += between - began;
         verdict?;
 
-        let search = self.search(problem, &direction, &mut run.now, &mut run.record);
+        let may_finish =
+            run.report.number == 1 || run.report.kkt_residual < NEARLY * self.settings.tolerance;
+        let search = self.search(
+            problem,
+            &direction,
+            may_finish,
+            &mut run.now,
+            &mut run.record,
+        );
         self.timing.rollout += between.elapsed();
         run.report.step = search.length;
 

@@ -13,9 +13,9 @@ const USEFUL_DAMPING: f64 = 1.0;
 const MOST_DAMPING: f64 = 1e10;
 /// Damping rises below the first agreement of the merit with its model, and falls above the second.
 const AGREEMENT: (f64, f64) = (0.25, 0.5);
-/// `auto` turns to the exact Hessian when the KKT residual falls by less than this factor in a step
-/// of less than the first reach, and turns back after a step of more than the second.
-const SLOW: f64 = 0.1;
+/// `auto` turns to the exact Hessian when the KKT residual keeps more than this share over a
+/// step of less than the first reach. It turns back after a step of more than the second.
+const SLOW: f64 = 0.33;
 const NEAR: (f64, f64) = (0.2, 0.5);
 
 /// Dampings are shares of the multipliers' size, as the curvature that they answer is.
@@ -28,6 +28,8 @@ pub(super) struct Regularization {
     shift: f64,
     /// Whether `auto` has reached the region where the exact Hessian pays.
     near: bool,
+    /// Whether the step before was short. The KKT residual tells of a step one iteration later.
+    was_short: bool,
 }
 
 /// One attempt at a convex model.
@@ -107,11 +109,13 @@ impl Regularization {
                 self.shift = lowered(self.shift);
             }
         }
+        let is_short = search.reach < NEAR.0;
         self.near = if self.near {
             search.reach < NEAR.1
         } else {
-            rate > SLOW && search.reach < NEAR.0
+            is_short && self.was_short && rate > SLOW
         };
+        self.was_short = is_short;
         self.damping < MOST_DAMPING
     }
 }

@@ -58,11 +58,12 @@ struct Verdict {
 
 impl Solver {
     /// Moves the iterate, which `now` measures, along the direction. `record` is the least
-    /// infeasibility that has earned a step its acceptance.
+    /// infeasibility that has earned a step its acceptance. `may_finish` says that the step could be the last.
     pub(super) fn search(
         &mut self,
         problem: &mut dyn Transcription,
         direction: &Direction,
+        may_finish: bool,
         now: &mut Measure,
         record: &mut f64,
     ) -> Search {
@@ -81,8 +82,10 @@ impl Solver {
         for trial in 0..MOST_TRIALS {
             self.roll_out(problem, length);
             let mut verdict = self.judge(problem, &standard, length);
-            let finishing =
-                length > 0.9 && direction.reach < FINISHING && !verdict.measure.is_feasible();
+            let finishing = may_finish
+                && length > 0.9
+                && direction.reach < FINISHING
+                && !verdict.measure.is_feasible();
             if (!verdict.accepted || finishing) && self.bend(problem, length) {
                 verdict = self.judge(problem, &standard, length);
             }
