@@ -239,7 +239,13 @@ def test_a_late_solve_never_reaches_the_robot(loop, tmp_path):
     (tmp_path / "slow.yaml").write_text(
         problem.replace("steps: 50", "steps: 400").replace("dt: 0.02", "dt: 0.001")
     )
-    arm = loop(problem=str(tmp_path / "slow.yaml"), state_timeout=10, max_iterations=100)
+    # The robot is left behind by that clock, which must not be learnt as a load.
+    arm = loop(
+        problem=str(tmp_path / "slow.yaml"),
+        state_timeout=10,
+        max_iterations=100,
+        disturbance_rate=0,
+    )
     goal = arm.pose_at([0.02])
 
     def race():
@@ -264,7 +270,8 @@ def test_a_late_solve_never_reaches_the_robot(loop, tmp_path):
         if after.late_solves == before.late_solves + 1 and before.state != "stale"
     ]
     assert any(before and after for before, after in late)
-    assert all(before == after for before, after in late if before and after)
+    assert not [pair for pair in late if all(pair) and pair[0] != pair[1]]
+    arm.settle()
     arm.send(goal)
     arm.settle()
     arm.assert_at(goal)
