@@ -14,6 +14,8 @@ mod parallel;
 pub mod problem;
 #[cfg(feature = "ros")]
 pub mod ros;
+#[allow(dead_code, unused_imports)]
+mod seed;
 mod simd;
 pub mod solver;
 mod spatial;

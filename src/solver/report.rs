@@ -27,6 +27,17 @@ pub enum Status {
     NotFinite,
     /// The last update left the problem invalid, so nothing was solved.
     InvalidProblem,
+    /// The robot touches something at its start.
+    StartInCollision,
+    /// Every posture found for the goal touches something.
+    GoalInCollision,
+    /// The search found no way between the obstacles.
+    NoWayFound,
+    /// The plan meets the goal and every constraint, but is not optimal.
+    Feasible,
+    /// A joint starts too far outside a hard limit to be back inside after one step. The result
+    /// goes no further out than the start.
+    StartOutsideLimits,
 }
 
 impl Status {
@@ -43,6 +54,11 @@ impl Status {
             Self::Stalled => "stalled",
             Self::NotFinite => "not_finite",
             Self::InvalidProblem => "invalid_problem",
+            Self::StartInCollision => "start_in_collision",
+            Self::GoalInCollision => "goal_in_collision",
+            Self::NoWayFound => "no_way_found",
+            Self::Feasible => "feasible",
+            Self::StartOutsideLimits => "start_outside_limits",
         }
     }
 
@@ -61,6 +77,13 @@ impl Status {
             }
             Self::MaxIterations => "the iterations ran out; allow more, or give a guess",
             Self::InvalidProblem => "the last update of the problem was refused",
+            Self::StartInCollision => "the robot touches something at its start",
+            Self::GoalInCollision => "the robot would touch something at its goal",
+            Self::NoWayFound => "no way to the goal was found between the obstacles",
+            Self::Feasible => "the goal and every limit are met, but the plan is not optimal",
+            Self::StartOutsideLimits => {
+                "a joint starts too far outside its limits to be back inside after one step"
+            }
             Self::TimeBudget => "the time budget ran out",
             Self::Interrupted => "the solve was interrupted; this is the best plan so far",
             Self::Stalled => {
