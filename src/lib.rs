@@ -19,6 +19,7 @@ mod seed;
 mod simd;
 pub mod solver;
 mod spatial;
+mod status;
 
 pub use nalgebra;
 

@@ -7,14 +7,15 @@ use nalgebra::DMatrix;
 use super::Model;
 use super::transcription::ModelTranscription;
 use crate::solver::{
-    Iteration, MAX_NODES, MAX_WORKSPACE, Node, Settings, SettingsError, Solver, Summary,
+    Budget, Footprint, Iteration, MAX_NODES, Settings, SettingsError, Solver, Summary,
+    Transcription,
 };
 
 /// Solves a [`Model`] over a horizon.
 ///
 /// Solving allocates nothing unless the model does, and each solve starts where the last one
-/// stopped. The settings' `dynamics` has no meaning here. Methods that take a node panic if the
-/// horizon has no such node.
+/// stopped. The settings' `dynamics` has no meaning here. Reading a node that the horizon does not
+/// have panics, as indexing does.
 pub struct Optimizer<M> {
     transcription: ModelTranscription<M>,
     solver: Solver,
@@ -28,6 +29,14 @@ fn check(name: &'static str, values: &[f64], len: usize) -> Result<(), SettingsE
         name,
         cause: format!("must be {} finite numbers, not {values:?}", len.max(1)),
     })
+}
+
+fn check_node(name: &'static str, k: usize, count: usize) -> Result<(), SettingsError> {
+    if k < count {
+        return Ok(());
+    }
+    let cause = format!("the horizon has no number {k}; the last is {}", count - 1);
+    Err(SettingsError { name, cause })
 }
 
 impl<M: Model> Optimizer<M> {
@@ -60,30 +69,22 @@ impl<M: Model> Optimizer<M> {
             settings.penalty,
             settings.vector_path.resolve()?,
         );
-        let kinds = transcription.kinds.iter();
-        let (bytes, threads) = Solver::needs(
-            kinds
-                .clone()
-                .map(|kind| (kind.shape, kind.curvature_entries(), kind.counts[1])),
-            &settings,
-        );
-        if bytes > MAX_WORKSPACE {
-            return refuse(
-                "steps",
-                format!(
-                    "need a workspace of {} MiB, and the limit is {} MiB",
-                    bytes >> 20,
-                    MAX_WORKSPACE >> 20
-                ),
-            );
+        let sizes = (0..=steps).map(|k| transcription.size(k)).collect();
+        let footprint = Footprint::new(sizes, &settings).map_err(|large| SettingsError {
+            name: "steps",
+            cause: format!(
+                "need a workspace of {} MiB, and the limit is {} MiB",
+                large.bytes >> 20,
+                large.limit >> 20
+            ),
+        })?;
+        let mut solver = Solver::new(&transcription, settings, footprint);
+        for node in solver.guess_mut() {
+            node.signals[..start.len()].copy_from_slice(start);
         }
-        let mut nodes: Vec<_> = kinds.map(|kind| Node::new(kind.shape, &[])).collect();
-        nodes
-            .iter_mut()
-            .for_each(|node| node.signals[..start.len()].copy_from_slice(start));
         Ok(Self {
-            solver: Solver::new(&transcription, nodes, settings, threads),
             transcription,
+            solver,
         })
     }
 
@@ -94,17 +95,19 @@ impl<M: Model> Optimizer<M> {
 
     /// Sets the next solve's guess of state `k`. State 0 is the start.
     pub fn set_state(&mut self, k: usize, state: &[f64]) -> Result<(), SettingsError> {
+        check_node("state", k, self.transcription.kinds.len())?;
         let nx = self.transcription.kinds[k].shape.nx;
         check("state", state, nx)?;
-        self.solver.nodes[k].signals[..nx].copy_from_slice(state);
+        self.solver.guess_mut()[k].signals[..nx].copy_from_slice(state);
         Ok(())
     }
 
     /// Sets the next solve's guess of control `k`.
     pub fn set_control(&mut self, k: usize, control: &[f64]) -> Result<(), SettingsError> {
+        check_node("control", k, self.transcription.kinds.len() - 1)?;
         let shape = self.transcription.kinds[k].shape;
         check("control", control, shape.nu)?;
-        self.solver.nodes[k].signals[shape.nx..shape.first_output()].copy_from_slice(control);
+        self.solver.guess_mut()[k].signals[shape.nx..shape.first_output()].copy_from_slice(control);
         Ok(())
     }
 
@@ -118,7 +121,9 @@ impl<M: Model> Optimizer<M> {
         &mut self,
         observer: &mut (dyn FnMut(&Iteration) -> ControlFlow<()> + Send),
     ) -> Summary {
-        self.solver.solve(&mut self.transcription, observer)
+        self.solver.drop_result();
+        let budget = Budget::new(&self.solver.settings);
+        self.solver.solve(&mut self.transcription, budget, observer)
     }
 
     /// The result's state `k`, from 0 to the number of steps.

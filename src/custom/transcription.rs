@@ -5,7 +5,7 @@ use num_dual::{Dual64, HyperDual64};
 use super::{Model, Real, Rows};
 use crate::lq::{Entry, Shape, Stage, Step, Transition};
 use crate::simd::Isa;
-use crate::solver::{Bound, Node, Terms, Transcription};
+use crate::solver::{Bound, Node, Size, Terms, Transcription};
 
 pub(super) struct ModelTranscription<M> {
     pub model: M,
@@ -148,25 +148,23 @@ impl<M: Model> ModelTranscription<M> {
     }
 }
 
-impl Kind {
-    pub fn curvature_entries(&self) -> usize {
-        self.shape.first_output() * (self.shape.first_output() + 1) / 2
-    }
-}
-
 impl<M: Model> Transcription for ModelTranscription<M> {
-    fn stages(&self) -> Vec<Stage> {
-        let stage = |kind: &Kind| {
-            let transition = if kind.shape.next == 0 {
-                Transition::None
-            } else {
-                Transition::dense(self.isa, kind.shape)
-            };
-            let mut stage = Stage::new(self.isa, kind.shape, transition);
-            stage.curvature.reserve_exact(kind.curvature_entries());
-            stage
+    fn size(&self, k: usize) -> Size {
+        let shape = self.kinds[k].shape;
+        Size {
+            shape,
+            curvature: shape.first_output() * (shape.first_output() + 1) / 2,
+            bounds: self.terms[k].bounds.len(),
+            entries: 0,
+        }
+    }
+
+    fn stage(&self, room: Shape) -> Stage {
+        let transition = match room.next {
+            0 => Transition::None,
+            _ => Transition::dense(self.isa, room),
         };
-        self.kinds.iter().map(stage).collect()
+        Stage::new(self.isa, room, transition)
     }
 
     fn terms(&self, k: usize) -> &Terms {

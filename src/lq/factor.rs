@@ -8,7 +8,7 @@ use super::schur::Schur;
 use super::scratch::Scratch;
 use super::stage::{Quadratic, Shape, Stage};
 use super::{Failure, Method, Pass};
-use crate::matrix::{Mat, Mode, Part, Pivoting, add_scaled, zeros};
+use crate::matrix::{Mat, Mode, Part, Pivoting, add_scaled, refill, zeros};
 use crate::simd::Isa;
 
 /// The value function's gradient is `x + xx δx + xc β`, for the endpoint multiplier β.
@@ -53,6 +53,12 @@ impl Step {
             multiplier: zeros(shape.nh),
         }
     }
+
+    /// Takes a shape within its first, and keeps only its costate.
+    pub fn reshape(&mut self, shape: Shape) {
+        refill(&mut self.signals, shape.signals());
+        refill(&mut self.multiplier, shape.nh);
+    }
 }
 
 /// How much of a node's policy is wanted.
@@ -73,6 +79,8 @@ enum Rows {
 pub(super) struct Factor {
     pub value: Value,
     rows: Rows,
+    /// The rows' memory, while the node has none.
+    idle: Rows,
     /// L⁻¹
     root: Mat,
     kx: Mat,
@@ -93,11 +101,24 @@ impl Factor {
         Self {
             value: Value::new(isa, nx, nr),
             rows,
+            idle: Rows::None,
             root: Mat::new(isa, nu, nu),
             kx: Mat::new(isa, nu, nx),
             kc: Mat::new(isa, nu, nr),
             k: zeros(nu),
             carried: zeros(shape.next),
+        }
+    }
+
+    /// Takes a shape within its first.
+    pub fn reshape(&mut self, shape: Shape) {
+        if (shape.nh == 0) != matches!(self.rows, Rows::None) {
+            std::mem::swap(&mut self.rows, &mut self.idle);
+        }
+        match &mut self.rows {
+            Rows::None => {}
+            Rows::Nullspace(rows) => rows.reshape(shape),
+            Rows::Schur(rows) => rows.reshape(shape),
         }
     }
 

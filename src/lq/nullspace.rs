@@ -52,6 +52,10 @@ impl Nullspace {
         }
     }
 
+    pub fn reshape(&mut self, shape: Shape) {
+        self.order.resize(shape.nu, 0);
+    }
+
     pub fn find_basis(&mut self, stage: &Stage, pivoting: Pivoting, s: &mut Scratch) {
         self.rank = s.elimination.factorize(
             &stage.hu,

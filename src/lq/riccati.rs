@@ -89,6 +89,13 @@ impl Riccati {
         }
     }
 
+    /// Takes up stages whose shapes are within those that it was made for.
+    pub fn reshape(&mut self, stages: &[Stage]) {
+        for (factor, stage) in self.factors.iter_mut().zip(stages) {
+            factor.reshape(stage.shape);
+        }
+    }
+
     /// Finds every node's nullspace. It must run whenever h_x or h_u change.
     pub fn find_bases(&mut self, stages: &[Stage]) {
         if let Method::Nullspace(pivoting) = self.method {

@@ -6,7 +6,7 @@
 use super::Failure;
 use super::scratch::Scratch;
 use super::stage::{Shape, Stage};
-use crate::matrix::{Mat, Mode, Part, add_scaled, dot, greatest_of, zeros};
+use crate::matrix::{Mat, Mode, Part, add_scaled, dot, greatest_of, refill, zeros};
 use crate::simd::Isa;
 
 /// A Schur complement's row is dependent when this little of its diagonal entry is its own.
@@ -36,6 +36,12 @@ impl Schur {
             e: zeros(nh),
             stiffness: zeros(nh),
             bias: zeros(nh),
+        }
+    }
+
+    pub fn reshape(&mut self, shape: Shape) {
+        for list in [&mut self.e, &mut self.stiffness, &mut self.bias] {
+            refill(list, shape.nh);
         }
     }
 

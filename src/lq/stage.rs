@@ -1,7 +1,7 @@
 //! One node of the linear-quadratic problem.
 
 use super::Transition;
-use crate::matrix::{Mat, Mode, Part, Span, zeros};
+use crate::matrix::{Mat, Mode, Part, Span, refill, zeros};
 use crate::simd::Isa;
 
 /// A node's sizes. Its *signals* are the state x, the control u and the outputs y, in that order.
@@ -105,19 +105,42 @@ impl Stage {
         }
     }
 
-    /// Maps the pages of the lists' reserved room now, and not in the middle of a solve.
-    pub fn touch(&mut self) {
-        for list in [&mut self.entries, &mut self.curvature] {
-            list.resize(
-                list.capacity(),
-                Entry {
-                    i: 0,
-                    j: 0,
-                    value: 1.0,
-                },
-            );
-            std::hint::black_box(&mut *list).clear();
+    /// Makes room for this many `entries` and that much `curvature`, and maps its pages now and not
+    /// in the middle of a solve.
+    pub fn reserve(&mut self, entries: usize, curvature: usize) {
+        let filler = Entry {
+            i: 0,
+            j: 0,
+            value: 1.0,
+        };
+        for (list, len) in [
+            (&mut self.entries, entries),
+            (&mut self.curvature, curvature),
+        ] {
+            *list = vec![filler; len];
+            std::hint::black_box(list).clear();
         }
+    }
+
+    /// Takes a shape within its first, and becomes zero. A dense transition cannot change.
+    pub fn reshape(&mut self, shape: Shape) {
+        let Shape { nx, nu, ny, nh, .. } = shape;
+        self.shape = shape;
+        for (matrix, rows, cols) in [
+            (&mut self.jx, ny, nx),
+            (&mut self.ju, ny, nu),
+            (&mut self.hx, nh, nx),
+            (&mut self.hu, nh, nu),
+        ] {
+            matrix.resize(rows, cols);
+            matrix.clear();
+        }
+        self.spans.clear();
+        self.spans.resize(nx + nu, (0, ny));
+        refill(&mut self.h, nh);
+        refill(&mut self.gradient, shape.signals());
+        refill(&mut self.weights, shape.signals());
+        self.curvature.clear();
     }
 
     /// Adds the cost's Hessian to `q`, with `blend` times the curvature: 0 for Gauss-Newton and 1

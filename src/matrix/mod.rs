@@ -44,6 +44,12 @@ pub(crate) fn zeros(len: usize) -> Vec<f64> {
     all
 }
 
+/// Makes a list `len` zeros, in the memory that it has.
+pub(crate) fn refill(list: &mut Vec<f64>, len: usize) {
+    list.clear();
+    list.resize(len, 0.0);
+}
+
 impl Mat {
     pub fn new(isa: Isa, rows: usize, cols: usize) -> Self {
         let stride = cols.next_multiple_of(MAX_LANES);

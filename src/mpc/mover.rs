@@ -163,7 +163,7 @@ impl Mover {
     ) -> Result<(), Flaw> {
         let planner = &mut self.planners[usize::from(request.goal.is_none())];
         planner.set_budget(budget.0, budget.1);
-        let mut summary = planner.solve();
+        let mut summary = planner.solve_once();
         if let Some(earlier) = self.summary {
             summary.iterations += earlier.iterations;
             summary.elapsed += earlier.elapsed;

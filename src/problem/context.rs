@@ -1,26 +1,33 @@
 //! A problem with all that is derived from it and stays constant through a solve.
 
 use super::layout::{Layout, Posed};
-use super::objective::state_terms;
+use super::objective::{state_terms, yield_to_start};
 use super::task::Task;
-use super::{Problem, Weight};
-use crate::dynamics::{Hold, Tree};
+use super::{Problem, Weight, integrator};
+use crate::dynamics::{Curvature, Hold, Tree};
 use crate::lq::Shape;
-use crate::solver::Terms;
+use crate::solver::{Size, Terms};
 
-/// Lists with an entry for each phase have one more, for the last node.
+/// A horizon that moves on has more phases at some times than at others.
+pub(super) const SPARE_PHASES: usize = 2;
+
+/// Lists with an entry for each phase have one more, for the last node, and may have spare ones.
 pub(super) struct Context {
     pub problem: Problem,
     penalty: Option<Weight>,
+    /// Whether the limits that the start breaks yield.
+    lenient: bool,
     pub tree: Tree,
     /// For each node.
     pub phase_of: Vec<usize>,
     pub layouts: Vec<Layout>,
+    /// What the kernels have room for: the largest node, and the most contact rows.
     pub largest: Shape,
+    pub most_forces: usize,
     pub holds: Vec<Vec<Hold>>,
-    pub terms: Vec<Terms>,
+    terms: Vec<Terms>,
     /// The first node's, which differ from its phase's.
-    pub first_terms: Terms,
+    first_terms: Terms,
     /// For each velocity coordinate.
     pub armature: Vec<f64>,
     pub damping: Vec<f64>,
@@ -32,41 +39,75 @@ pub(super) struct Context {
 impl Context {
     /// For a valid problem.
     pub fn new(problem: Problem, penalty: Option<f64>) -> Self {
-        let (penalty, kinds) = (penalty.map(Weight::Uniform), problem.phases.len() + 1);
-        let layouts: Vec<_> = (0..kinds)
-            .map(|phase| {
-                Posed {
-                    problem: &problem,
-                    penalty: penalty.as_ref(),
-                }
-                .layout(phase)
-            })
-            .collect();
-        let phases = problem
-            .phases
-            .iter()
-            .enumerate()
-            .flat_map(|(i, phase)| std::iter::repeat_n(i, phase.steps));
+        let slots = problem.phases.len() + 1 + SPARE_PHASES;
         let mut context = Self {
             tree: Tree::new(&problem.robot),
-            phase_of: phases.chain([kinds - 1]).collect(),
-            largest: layouts
-                .iter()
-                .map(|layout| layout.shape)
-                .fold(Shape::default(), Shape::max),
-            layouts,
-            holds: vec![Vec::new(); kinds],
-            terms: (0..kinds).map(|_| Terms::default()).collect(),
+            phase_of: Vec::new(),
+            layouts: Vec::with_capacity(slots),
+            largest: Shape::default(),
+            most_forces: 0,
+            holds: vec![Vec::new(); slots],
+            terms: (0..slots).map(|_| Terms::default()).collect(),
             first_terms: Terms::default(),
             armature: Vec::new(),
             damping: Vec::new(),
             load: Vec::new(),
             rotor_wrenches: Vec::new(),
             problem,
-            penalty,
+            penalty: penalty.map(Weight::Uniform),
+            lenient: false,
         };
         context.refresh();
+        for layout in &context.layouts {
+            context.largest = context.largest.max(layout.shape);
+            context.most_forces = context.most_forces.max(layout.forces);
+        }
+        let bounds = context.terms.iter().map(|terms| terms.bounds.len());
+        let (signals, bounds) = (context.largest.signals(), bounds.max().unwrap_or(0));
+        for terms in context.terms.iter_mut().chain([&mut context.first_terms]) {
+            terms.reserve(signals, bounds);
+        }
+        let contacts = context.holds.iter().map(Vec::len).max().unwrap_or(0);
+        (context.holds.iter_mut()).for_each(|holds| holds.reserve(contacts - holds.len()));
         context
+    }
+
+    /// Whether the kernels have room for the problem as it now stands.
+    pub fn fits(&self) -> bool {
+        let fits = |layout: &Layout| {
+            layout.shape.max(self.largest) == self.largest && layout.forces <= self.most_forces
+        };
+        self.layouts.iter().all(fits)
+    }
+
+    pub fn terms(&self, node: usize) -> &Terms {
+        match node {
+            0 => &self.first_terms,
+            _ => &self.terms[self.phase_of[node]],
+        }
+    }
+
+    pub fn size(&self, node: usize) -> Size {
+        let phase = self.phase_of[node];
+        let is_impact = (self.problem.phases.get(phase)).is_some_and(|phase| phase.impact);
+        let passes = if is_impact { 3 } else { 1 };
+        let base = usize::from(self.tree.floating) * integrator::CURVATURE_ENTRIES;
+        Size {
+            shape: self.layouts[phase].shape,
+            curvature: passes * Curvature::<f64>::capacity(&self.tree, &self.holds[phase]) + base,
+            bounds: self.terms(node).bounds.len(),
+            entries: self.terms(node).entry_count(),
+        }
+    }
+
+    pub fn sizes(&self) -> impl ExactSizeIterator<Item = Size> {
+        (0..self.phase_of.len()).map(|node| self.size(node))
+    }
+
+    /// Lets the limits that the start breaks yield, or makes them hard again.
+    pub fn set_lenient(&mut self, lenient: bool) {
+        self.lenient = lenient;
+        self.refresh();
     }
 
     pub fn posed(&self) -> Posed<'_> {
@@ -80,23 +121,37 @@ impl Context {
         &self.layouts[self.phase_of[node]]
     }
 
-    /// Takes up the problem's numbers. After the first time, it allocates nothing.
-    /// Says whether each node has as many bounds as before, which a weight of zero can change.
-    pub fn refresh(&mut self) -> bool {
-        let (mut same, first) = (true, self.first_terms.bounds.len());
+    /// Takes up the problem, whose robot has the same tree. It allocates nothing while that fits.
+    pub fn refresh(&mut self) {
         let (problem, robot) = (&self.problem, &self.problem.robot);
-        let posed = Posed {
-            problem,
-            penalty: self.penalty.as_ref(),
-        };
+        let (posed, kinds) = (
+            Posed {
+                problem,
+                penalty: self.penalty.as_ref(),
+            },
+            problem.phases.len() + 1,
+        );
+        self.layouts.clear();
+        self.layouts
+            .extend((0..kinds).map(|phase| posed.layout(phase)));
+        self.phase_of.clear();
+        for (index, phase) in problem.phases.iter().enumerate() {
+            self.phase_of
+                .extend(std::iter::repeat_n(index, phase.steps));
+        }
+        self.phase_of.push(kinds - 1);
+        self.terms
+            .resize_with(kinds.max(self.terms.len()), Terms::default);
+        self.holds.resize_with(self.terms.len(), Vec::new);
         state_terms(posed, 0, &self.layouts[0], true, &mut self.first_terms);
         for (phase, (layout, terms)) in self.layouts.iter().zip(&mut self.terms).enumerate() {
-            let before = terms.bounds.len();
             state_terms(posed, phase, layout, false, terms);
-            same &= terms.bounds.len() == before;
+            if self.lenient {
+                yield_to_start(problem, layout, terms);
+            }
         }
+        self.holds.iter_mut().for_each(Vec::clear);
         for (phase, holds) in problem.phases.iter().zip(&mut self.holds) {
-            holds.clear();
             for contact in phase.contacts.iter().map(|&index| &problem.contacts[index]) {
                 let first = holds.last().map_or(0, |hold| hold.rows().end);
                 holds.push(Hold {
@@ -127,18 +182,21 @@ impl Context {
                 moment.z,
             ]
         }));
-        same && first == self.first_terms.bounds.len()
     }
 
-    /// Writes numbers that stay the same for as long as the problem fits this context and a
-    /// workspace made for it, given that the robot's bodies and frames do.
+    /// Writes numbers that stay the same for as long as each signal, row and bound keeps its
+    /// meaning, given that the robot's bodies and frames do.
     pub fn fingerprint(&self, out: &mut Vec<usize>) {
         let (posed, problem) = (self.posed(), &self.problem);
         let limits = problem.limits;
         out.clear();
+        let terms = self.terms[..self.layouts.len()]
+            .iter()
+            .chain([&self.first_terms]);
+        out.extend(terms.map(|terms| terms.bounds.len()));
         out.extend([limits.joint, limits.velocity, limits.effort, limits.cone].map(usize::from));
         for joint in &problem.robot.joints {
-            out.extend([joint.actuated, joint.armature > 0.0].map(usize::from));
+            out.push(usize::from(joint.actuated));
             out.extend(
                 [
                     joint.lower,

@@ -44,25 +44,13 @@ impl<'a> Posed<'a> {
         layout: &Layout,
     ) -> impl Iterator<Item = (&'a Term, Role<'a>, Option<Range>)> {
         let (mut output, layout) = (layout.efforts().end, *layout);
-        let timed = self
-            .problem
-            .phases
-            .get(phase)
-            .is_some_and(|phase| !phase.impact);
         self.terms(phase).map(move |(term, role)| {
-            let signals = match term {
-                Term::Posture(_) => Some(layout.joint_positions()),
-                Term::Velocity => Some(layout.velocities()),
-                Term::Acceleration => Some(if timed { layout.accelerations() } else { 0..0 }),
-                Term::Effort => Some(layout.efforts()),
-                Term::ContactForce => Some(layout.contact_forces()),
-                _ => term.is_task().then(|| {
-                    let first = output;
-                    output += term.rows(self.problem, &[]);
-                    first..output
-                }),
-            };
-            (term, role, signals)
+            if term.source() != Source::Kinematics {
+                return (term, role, layout.signals_of(term));
+            }
+            let first = output;
+            output += term.rows(self.problem, &[]);
+            (term, role, Some(first..output))
         })
     }
 
@@ -146,6 +134,7 @@ impl<'a> Posed<'a> {
         };
         Layout {
             shape,
+            timed,
             nv,
             base: nv - robot.joints.len(),
             forces,
@@ -155,18 +144,61 @@ impl<'a> Posed<'a> {
     }
 }
 
+/// Where a term's rows come from.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Source {
+    /// They are signals already.
+    Positions,
+    Velocities,
+    Accelerations,
+    Efforts,
+    Forces,
+    /// They are outputs, which `task` works out.
+    Kinematics,
+    /// They are the excess over some bounds.
+    Excess(Bounded),
+}
+
+/// A family of bounds, which may be hard or a cost.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Bounded {
+    Positions,
+    Velocities,
+    Efforts,
+    Cones,
+}
+
 impl Term {
-    /// Whether its rows come from the kinematics, and are not signals already.
-    pub(super) fn is_task(&self) -> bool {
-        matches!(
-            self,
+    pub(super) fn source(&self) -> Source {
+        match self {
+            Self::Posture(_) => Source::Positions,
+            Self::Velocity => Source::Velocities,
+            Self::Acceleration => Source::Accelerations,
+            Self::Effort => Source::Efforts,
+            Self::ContactForce => Source::Forces,
             Self::Position(..)
-                | Self::Rotation(..)
-                | Self::Pose(..)
-                | Self::Pointing(..)
-                | Self::FrameVelocity(_)
-                | Self::Com(_)
-        )
+            | Self::Rotation(..)
+            | Self::Pose(..)
+            | Self::Pointing(..)
+            | Self::FrameVelocity(_)
+            | Self::Com(_) => Source::Kinematics,
+            Self::JointLimits => Source::Excess(Bounded::Positions),
+            Self::VelocityLimits => Source::Excess(Bounded::Velocities),
+            Self::EffortLimits => Source::Excess(Bounded::Efforts),
+            Self::ContactCone => Source::Excess(Bounded::Cones),
+        }
+    }
+
+    pub(super) fn is_task(&self) -> bool {
+        self.source() == Source::Kinematics
+    }
+
+    /// The signal at which one of its rows is zero.
+    pub(super) fn target(&self, row: usize) -> f64 {
+        let Self::Posture(targets) = self else {
+            return 0.0;
+        };
+        targets[row]
     }
 }
 
@@ -185,6 +217,8 @@ impl Phase {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) struct Layout {
     pub shape: Shape,
+    /// Whether it is a step that takes time.
+    pub timed: bool,
     pub nv: usize,
     /// The base's freedoms: 6 or 0.
     pub base: usize,
@@ -196,6 +230,19 @@ pub(super) struct Layout {
 type Range = std::ops::Range<usize>;
 
 impl Layout {
+    /// The rows of a term that are signals already.
+    pub fn signals_of(&self, term: &Term) -> Option<Range> {
+        match term.source() {
+            Source::Positions => Some(self.joint_positions()),
+            Source::Velocities => Some(self.velocities()),
+            Source::Accelerations if self.timed => Some(self.accelerations()),
+            Source::Accelerations => Some(0..0),
+            Source::Efforts => Some(self.efforts()),
+            Source::Forces => Some(self.contact_forces()),
+            Source::Kinematics | Source::Excess(_) => None,
+        }
+    }
+
     pub fn joint_positions(&self) -> Range {
         self.base..self.nv
     }

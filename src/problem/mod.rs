@@ -1,14 +1,18 @@
 //! Robots as optimal-control problems.
+//!
+//! No match on a [`Term`] has a wildcard, so the compiler finds every place that a new one needs.
 
+mod attempts;
+mod backup;
 mod batch;
 mod context;
 mod convert;
-mod guess;
 mod integrator;
 mod layout;
 mod objective;
 mod planner;
 mod plausibility;
+mod seeder;
 mod spec;
 mod task;
 #[cfg(test)]

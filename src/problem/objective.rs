@@ -1,11 +1,14 @@
 //! A problem's costs and limits as terms on a node's signals.
 
-use super::layout::{Layout, Posed, Role};
-use super::{Contact, Limits, Problem, Term};
+use super::layout::{Bounded, Layout, Posed, Role, Source};
+use super::{Contact, Limits, Problem};
 use crate::solver::{Bound, Terms};
 
 /// A soft limit that yields more than this has no weight to speak of, and is left out.
 const MAX_COMPLIANCE: f64 = 1e30;
+
+/// The compliance of a limit that the start breaks: far stiffer than any usual cost.
+const YIELDING: f64 = 1e-7;
 
 /// One side of one limit.
 #[derive(Clone, Copy)]
@@ -48,11 +51,11 @@ pub(super) fn state_terms(
     terms.reset(layout.shape.signals());
     for (term, role, signals) in posed.signals(phase, layout) {
         let Role::Cost(weight) = role else { continue };
-        for (row, signal) in signals.clone().into_iter().flatten().enumerate() {
-            terms.add_square(signal, scale * weight.at(row), target(term, row));
+        for (row, signal) in signals.into_iter().flatten().enumerate() {
+            terms.add_square(signal, scale * weight.at(row), term.target(row));
         }
-        if signals.is_none() {
-            for_each_limit(problem, phase, layout, term, &mut |limit| {
+        if let Source::Excess(bounded) = term.source() {
+            for_each_limit(problem, phase, layout, bounded, &mut |limit| {
                 let compliance = (scale * weight.at(limit.row)).recip();
                 if compliance < MAX_COMPLIANCE {
                     terms.bounds.push(Bound {
@@ -68,12 +71,22 @@ pub(super) fn state_terms(
     });
 }
 
-/// The signal at which a term's row is zero.
-fn target(term: &Term, row: usize) -> f64 {
-    if let Term::Posture(targets) = term {
-        targets[row]
-    } else {
-        0.0
+/// Makes the hard limits that the start breaks into steep costs.
+pub(super) fn yield_to_start(problem: &Problem, layout: &Layout, terms: &mut Terms) {
+    let start = |signal: usize| match signal.checked_sub(layout.nv) {
+        Some(column) => problem.start_v.get(column),
+        None => problem
+            .start_q
+            .get(signal + problem.start_q.len() - layout.nv),
+    };
+    for bound in terms
+        .bounds
+        .iter_mut()
+        .filter(|bound| bound.compliance == 0.0)
+    {
+        if start(bound.first).is_some_and(|value| bound.coefficients[0] * value > bound.limit) {
+            bound.compliance = YIELDING;
+        }
     }
 }
 
@@ -113,23 +126,22 @@ pub(super) fn for_each_hard_limit<'a>(
         effort,
         cone,
     } = problem.limits;
-    let timed = problem.phases.get(phase).is_some_and(|phase| !phase.impact);
     let kinds = [
-        (joint && !first, Term::JointLimits),
-        (velocity && !first, Term::VelocityLimits),
-        (effort && timed, Term::EffortLimits),
-        (cone && timed, Term::ContactCone),
+        (joint && !first, Bounded::Positions),
+        (velocity && !first, Bounded::Velocities),
+        (effort && layout.timed, Bounded::Efforts),
+        (cone && layout.timed, Bounded::Cones),
     ];
-    for (_, term) in kinds.iter().filter(|kind| kind.0) {
-        for_each_limit(problem, phase, layout, term, visit);
+    for (_, bounded) in kinds.into_iter().filter(|kind| kind.0) {
+        for_each_limit(problem, phase, layout, bounded, visit);
     }
     for (term, role, signals) in posed.signals(phase, layout) {
         let Role::Bounded(inequality) = role else {
             continue;
         };
-        let holds = !first || matches!(term, Term::Acceleration | Term::Effort);
+        let holds = !first || matches!(term.source(), Source::Accelerations | Source::Efforts);
         for (row, signal) in signals.filter(|_| holds).into_iter().flatten().enumerate() {
-            let [lower, upper] = inequality.bounds[row].map(|limit| limit + target(term, row));
+            let [lower, upper] = inequality.bounds[row].map(|limit| limit + term.target(row));
             for_each_side(
                 signal,
                 row,
@@ -145,14 +157,14 @@ fn for_each_limit<'a>(
     problem: &'a Problem,
     phase: usize,
     layout: &Layout,
-    term: &Term,
+    bounded: Bounded,
     visit: &mut dyn FnMut(Limit<'a>),
 ) {
     let robot = &problem.robot;
     let mut between =
         |first: usize, row, owner, sides| for_each_side(first + row, row, owner, sides, visit);
-    match term {
-        Term::JointLimits => {
+    match bounded {
+        Bounded::Positions => {
             for (row, joint) in robot.joints.iter().enumerate() {
                 let sides = [
                     (joint.lower, "lower position limit"),
@@ -161,7 +173,7 @@ fn for_each_limit<'a>(
                 between(layout.base, row, Owner::Named(&joint.name), sides);
             }
         }
-        Term::VelocityLimits => {
+        Bounded::Velocities => {
             for (row, joint) in robot.joints.iter().enumerate() {
                 let sides = [-joint.velocity_limit, joint.velocity_limit]
                     .map(|limit| (limit, "velocity limit"));
@@ -173,7 +185,7 @@ fn for_each_limit<'a>(
                 );
             }
         }
-        Term::EffortLimits => {
+        Bounded::Efforts => {
             for (row, rotor) in robot.rotors.iter().enumerate() {
                 between(
                     layout.efforts().start,
@@ -198,7 +210,7 @@ fn for_each_limit<'a>(
                 );
             }
         }
-        Term::ContactCone => {
+        Bounded::Cones => {
             let (mut first, mut row) = (layout.contact_forces().start, 0);
             for contact in problem.phases[phase]
                 .contacts
@@ -225,7 +237,6 @@ fn for_each_limit<'a>(
                 first += len;
             }
         }
-        _ => {}
     }
 }
 

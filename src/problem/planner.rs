@@ -1,41 +1,38 @@
 //! A robot's problem with a workspace to solve it in, again and again.
 
 use std::ops::ControlFlow;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use nalgebra::DMatrix;
 
+use super::attempts::Attempts;
+use super::backup::Backup;
 use super::context::Context;
-use super::convert::{check_guess, from_nodes, set_state, to_nodes};
-use super::guess::Guesser;
+use super::convert::{check_guess, from_nodes, to_nodes};
 use super::objective::for_each_hard_limit;
+use super::seeder::Seeder;
 use super::transcription::RobotTranscription;
 use super::{Problem, ProblemError, Trajectory, plausibility};
 use crate::dynamics::{Kinematics, RigidBody};
-use crate::model::{Body, Frame};
-use crate::solver::{
-    Dynamics, Iteration, MAX_WORKSPACE, Settings, Solver, Status, Summary, Transcription,
-};
+use crate::solver::{Dynamics, Footprint, Iteration, Settings, Solver, Summary, TooLarge};
 
 /// A limit binds where the plan comes this near it.
 const BINDING: f64 = 1e-4;
 
 /// Solves a [`Problem`].
 ///
-/// All memory is taken by [`Planner::new`]. Changing the problem's numbers, giving a guess and
-/// solving allocate nothing, and each solve starts where the last one stopped.
+/// All memory is taken by [`Planner::new`]. Changing the problem's numbers, shifting its horizon,
+/// giving a guess and solving allocate nothing, and each solve starts where the last one stopped.
 pub struct Planner {
-    transcription: RobotTranscription,
-    solver: Solver,
-    guesser: Guesser,
-    kinematics: Kinematics,
-    trajectory: Trajectory,
-    /// Whether the next solve starts from the plain guess.
-    fresh: bool,
-    /// Whether the last update was refused.
-    broken: bool,
-    /// What the workspace was made for.
-    structure: (Vec<Body>, Vec<Frame>, bool),
+    pub(super) transcription: RobotTranscription,
+    pub(super) solver: Solver,
+    pub(super) seeder: Seeder,
+    pub(super) kinematics: Kinematics,
+    pub(super) trajectory: Trajectory,
+    /// Whether the next solve starts from a seed.
+    pub(super) fresh: bool,
+    backup: Backup,
+    /// Of the accepted problem, and of a changed one.
     fingerprints: [Vec<usize>; 2],
 }
 
@@ -49,54 +46,27 @@ impl Planner {
             settings.dynamics == Dynamics::Forward,
         );
         let context = Context::new(problem, settings.penalty);
-        let (problem, robot) = (&context.problem, &context.problem.robot);
-        let shapes = context.phase_of.iter().map(|&phase| {
-            (
-                context.layouts[phase].shape,
-                RobotTranscription::curvature_capacity(&context, phase),
-                context.terms[phase].bounds.len(),
-            )
-        });
-        let (bytes, threads) = Solver::needs(shapes, &settings);
-        if bytes > MAX_WORKSPACE {
-            return Err(ProblemError::TooLarge {
-                bytes,
-                limit: MAX_WORKSPACE,
-            });
+        let footprint = Footprint::new(context.sizes().collect(), &settings)
+            .map_err(|TooLarge { bytes, limit }| ProblemError::TooLarge { bytes, limit })?;
+        if forward {
+            check_masses(&context.problem)?;
         }
-        if let Some(column) = forward
-            .then(|| RigidBody::new(robot).massless_coordinate(&problem.start_q))
-            .flatten()
-        {
-            let name = column
-                .checked_sub(context.tree.base_size())
-                .map_or("the base".to_owned(), |joint| {
-                    format!("joint `{}`", robot.joints[joint].name)
-                });
-            let cause = format!(
-                "{name} moves no mass or inertia, so forward dynamics has no answer; give it an `armature`, lock it, or use inverse dynamics"
-            );
-            return Err(ProblemError::invalid("robot", cause));
+        let mut fingerprints = [Vec::new(), Vec::new()];
+        for fingerprint in &mut fingerprints {
+            context.fingerprint(fingerprint);
+            fingerprint.reserve(2 * fingerprint.len());
         }
-        let (guesser, trajectory) = (Guesser::new(&context), Trajectory::at_rest(problem));
-        let (structure, mut fingerprint) = (
-            (robot.bodies.clone(), robot.frames.clone(), robot.floating),
-            Vec::new(),
-        );
-        context.fingerprint(&mut fingerprint);
-        let kinematics = Kinematics::new(robot);
-        let transcription = RobotTranscription::new(context, forward, isa, threads);
-        let solver = Solver::new(&transcription, transcription.nodes(), settings, threads);
+        let transcription = RobotTranscription::new(context, forward, isa, footprint.threads);
+        let problem = &transcription.context.problem;
         Ok(Self {
-            transcription,
-            solver,
-            guesser,
-            kinematics,
-            trajectory,
+            solver: Solver::new(&transcription, settings, footprint),
+            seeder: Seeder::new(problem),
+            kinematics: Kinematics::new(&problem.robot),
+            trajectory: Trajectory::with_room(problem),
             fresh: true,
-            broken: false,
-            structure,
-            fingerprints: [fingerprint.clone(), fingerprint],
+            backup: Backup::new(problem),
+            fingerprints,
+            transcription,
         })
     }
 
@@ -108,42 +78,91 @@ impl Planner {
     /// Changes the problem.
     ///
     /// New numbers (the start, targets, steps' lengths, weights, limits) keep the iterate and the
-    /// multipliers. Any other change builds a new workspace, which starts from the plain guess.
-    /// After an error the change stands, and solves end at once with
-    /// [`Status::InvalidProblem`] until an update succeeds.
+    /// multipliers. After any other change the next solve starts from the plain guess, in a new
+    /// workspace if the old one has no room. A change that is refused is undone.
     pub fn update(&mut self, change: impl FnOnce(&mut Problem)) -> Result<(), ProblemError> {
-        self.broken = true;
         change(&mut self.transcription.context.problem);
-        self.take_up_changes()
+        self.take_up(None)
     }
 
-    fn take_up_changes(&mut self) -> Result<(), ProblemError> {
-        let (context, (bodies, frames, floating)) =
-            (&mut self.transcription.context, &self.structure);
-        context.problem.validate()?;
-        let robot = &context.problem.robot;
-        if robot.bodies == *bodies && robot.frames == *frames && robot.floating == *floating {
-            context.fingerprint(&mut self.fingerprints[1]);
-            if self.fingerprints[0] == self.fingerprints[1] && context.refresh() {
-                self.broken = false;
-                return Ok(());
+    /// Moves the horizon on by `steps` nodes: the start becomes the last result's state there, and
+    /// the iterate and the multipliers move with it. `change` then brings the problem up to date,
+    /// with its phases and any measured start, as in [`Planner::update`].
+    ///
+    /// Each node has room for the contacts and terms of any of the first problem's steps. So while
+    /// the number of nodes stays, a new schedule of such steps keeps the iterate and allocates nothing.
+    pub fn shift(
+        &mut self,
+        steps: usize,
+        change: impl FnOnce(&mut Problem),
+    ) -> Result<(), ProblemError> {
+        let (problem, plan) = (&mut self.transcription.context.problem, &self.trajectory);
+        if steps > plan.a.len() {
+            let cause = format!("{steps} steps, and the horizon has {}", plan.a.len());
+            return Err(ProblemError::invalid("shift", cause));
+        }
+        problem.start_q.copy_from_slice(&plan.q[steps]);
+        problem.start_v.copy_from_slice(&plan.v[steps]);
+        change(problem);
+        self.take_up(Some(steps))
+    }
+
+    /// Accepts the changed problem, or else goes back to the one before.
+    fn take_up(&mut self, shift: Option<usize>) -> Result<(), ProblemError> {
+        let outcome = self.problem().validate().and_then(|()| {
+            if !self.refit(shift) {
+                *self = Self::new(self.problem().clone(), self.solver.settings.clone())?;
+            }
+            Ok(())
+        });
+        let context = &mut self.transcription.context;
+        match outcome {
+            Ok(()) => self.backup.keep(&context.problem),
+            Err(_) => {
+                context.problem = self.backup.problem.clone();
+                context.refresh();
             }
         }
-        // Should the new workspace be refused, the old one must not pass for a fit later.
-        self.fingerprints[0].clear();
-        *self = Self::new(context.problem.clone(), self.solver.settings.clone())?;
-        Ok(())
+        outcome
+    }
+
+    /// Takes up a valid problem in the workspace that there is, if it fits.
+    fn refit(&mut self, shift: Option<usize>) -> bool {
+        let context = &mut self.transcription.context;
+        let (old, new) = (&self.backup.problem.robot, &context.problem.robot);
+        let same_tree =
+            old.bodies == new.bodies && old.frames == new.frames && old.floating == new.floating;
+        let lost_armature = (old.joints.iter().zip(&new.joints))
+            .any(|(old, new)| old.armature > 0.0 && new.armature == 0.0);
+        if !same_tree || lost_armature || new.joints.len() != old.joints.len() {
+            return false;
+        }
+        context.refresh();
+        context.fingerprint(&mut self.fingerprints[1]);
+        if self.fingerprints[0] == self.fingerprints[1] && shift.is_none() {
+            return true;
+        }
+        if !(context.fits() && self.solver.has_room(context.sizes())) {
+            return false;
+        }
+        self.fingerprints.swap(0, 1);
+        self.transcription.rebatch();
+        self.solver.reshape(&self.transcription, shift.unwrap_or(0));
+        let context = &self.transcription.context;
+        self.trajectory.reshape(&context.problem);
+        from_nodes(context, self.solver.result(), &mut self.trajectory);
+        if shift.is_none() {
+            self.reset();
+        }
+        true
     }
 
     /// Makes `guess` the next solve's first iterate, but for its first state. Inverse dynamics reads
     /// its accelerations and forces, and forward dynamics its efforts.
     pub fn set_guess(&mut self, guess: &Trajectory) -> Result<(), ProblemError> {
-        if self.broken {
-            self.take_up_changes()?;
-        }
         let context = &self.transcription.context;
         check_guess(guess, &self.trajectory, context.tree.floating)?;
-        to_nodes(context, guess, &mut self.solver.nodes);
+        to_nodes(context, guess, self.solver.guess_mut());
         self.fresh = false;
         Ok(())
     }
@@ -162,7 +181,8 @@ impl Planner {
         ) = (max_iterations, time_budget);
     }
 
-    /// Solves, from the guess or from where the last solve stopped.
+    /// Solves, from the guess or from where the last solve stopped. If that gives no plan, it tries
+    /// other seeds within the same budget. The result is the best plan of all.
     pub fn solve(&mut self) -> Summary {
         self.solve_with(&mut |_| ControlFlow::Continue(()))
     }
@@ -172,85 +192,35 @@ impl Planner {
         &mut self,
         observer: &mut (dyn FnMut(&Iteration) -> ControlFlow<()> + Send),
     ) -> Summary {
-        if self.broken {
-            return Summary::invalid();
-        }
-        let (began, fresh) = (Instant::now(), std::mem::take(&mut self.fresh));
-        // Hard joint limits need the right branch of inverse kinematics from the first step.
-        let seeded = self.problem().limits.joint;
-        let arm_goal = fresh && self.start_afresh(seeded);
-        let mut summary = self.run(observer);
-        // Either guess can lead an arm astray where the other does not.
-        let is_lost = summary.status == Status::Stalled
-            || !seeded
-                && summary.status == Status::Unreachable
-                && arm_goal
-                && self.guesser.can_reach(&self.transcription.context);
-        if arm_goal && is_lost {
-            let (
-                first,
-                Settings {
-                    max_iterations,
-                    time_budget,
-                    ..
-                },
-            ) = (summary, self.solver.settings.clone());
-            self.set_budget(
-                max_iterations - first.iterations,
-                time_budget.map(|budget| budget.saturating_sub(began.elapsed())),
-            );
-            self.solver.forget();
-            self.start_afresh(!seeded);
-            summary = self.run(&mut |iteration| {
-                observer(&Iteration {
-                    number: first.iterations + iteration.number,
-                    ..*iteration
-                })
-            });
-            summary.iterations += first.iterations;
-            self.set_budget(max_iterations, time_budget);
-        }
-        summary.elapsed = began.elapsed();
-        summary
+        Attempts::new(self, observer).all()
     }
 
-    /// Makes the plain guess the iterate, and says whether the problem has a seed to choose.
-    fn start_afresh(&mut self, seeded: bool) -> bool {
-        let (transcription, nodes) = (&mut self.transcription, &mut self.solver.nodes);
-        let has_seed = self
-            .guesser
-            .write(&transcription.context, seeded, &mut self.trajectory);
-        to_nodes(&transcription.context, &self.trajectory, nodes);
-        if std::mem::take(&mut transcription.forward) {
-            transcription.evaluate(nodes);
-            transcription.forward = true;
-        }
-        has_seed
+    /// Solves from one seed alone, for a caller that has attempts of its own.
+    pub(crate) fn solve_once(&mut self) -> Summary {
+        Attempts::new(self, &mut |_| ControlFlow::Continue(())).first()
     }
 
-    fn run(&mut self, observer: &mut (dyn FnMut(&Iteration) -> ControlFlow<()> + Send)) -> Summary {
-        let context = &self.transcription.context;
-        set_state(
-            context,
-            &context.problem.start_q,
-            &context.problem.start_v,
-            &mut self.solver.nodes[0],
-        );
-        let mut summary = self.solver.solve(&mut self.transcription, observer);
-        from_nodes(
+    /// Whether the last result, finished or not, is free of sliding contacts and of flight on nothing.
+    #[allow(dead_code)]
+    pub(crate) fn is_plausible(&mut self) -> bool {
+        plausibility::objection(
             &self.transcription.context,
+            &self.trajectory,
+            &mut self.kinematics,
+        )
+        .is_none()
+    }
+
+    /// Names the joint or the contact that keeps the last result from being a plan, if one does.
+    pub fn culprit(&mut self) -> Option<String> {
+        let context = &self.transcription.context;
+        plausibility::culprit(
+            context,
             self.solver.result(),
-            &mut self.trajectory,
-        );
-        if matches!(summary.status, Status::Converged | Status::Unreachable) {
-            let objection = plausibility::objection(
-                &self.transcription.context,
-                &self.trajectory,
-                &mut self.kinematics,
-            );
-            summary.status = objection.unwrap_or(summary.status);
-        }
-        summary
+            &self.trajectory,
+            &mut self.kinematics,
+        )
+        .filter(|_| !self.fresh)
     }
 
     /// The last solve's result.
@@ -270,9 +240,6 @@ impl Planner {
     /// The difference of states is laid out as two velocities, so a floating base's is in its own
     /// axes. The list is empty if the last result has no convex model to take gains from.
     pub fn feedback_gains(&mut self) -> Vec<DMatrix<f64>> {
-        if self.broken {
-            return Vec::new();
-        }
         let (gains, context) = (
             self.solver.sensitivities(&mut self.transcription),
             &self.transcription.context,
@@ -299,7 +266,7 @@ impl Planner {
             .result()
             .iter()
             .enumerate()
-            .filter(|_| !self.broken && !self.fresh)
+            .filter(|_| !self.fresh)
         {
             for_each_hard_limit(
                 context.posed(),
@@ -317,4 +284,20 @@ impl Planner {
         }
         names
     }
+}
+
+/// Forward dynamics needs a mass matrix that has an inverse.
+fn check_masses(problem: &Problem) -> Result<(), ProblemError> {
+    let robot = &problem.robot;
+    let Some(column) = RigidBody::new(robot).massless_coordinate(&problem.start_q) else {
+        return Ok(());
+    };
+    let joint = column.checked_sub(robot.nv() - robot.joints.len());
+    let name = joint.map_or("the base".to_owned(), |joint| {
+        format!("joint `{}`", robot.joints[joint].name)
+    });
+    let cause = format!(
+        "{name} moves no mass or inertia, so forward dynamics has no answer; give it an `armature`, lock it, or use inverse dynamics"
+    );
+    Err(ProblemError::invalid("robot", cause))
 }

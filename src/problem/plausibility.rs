@@ -9,7 +9,8 @@ use nalgebra::Vector3;
 use super::context::Context;
 use super::{Problem, Trajectory};
 use crate::dynamics::{GRAVITY, Kinematics};
-use crate::solver::Status;
+use crate::matrix::largest;
+use crate::solver::{Node, Status};
 use crate::spatial::lie::quaternion;
 
 /// Metres that any plan may stray.
@@ -19,23 +20,73 @@ const SLACK: f64 = 0.02;
 const FALL_SHARE: f64 = 0.1;
 const SLIDE_SHARE: f64 = 0.3;
 
-/// The status that such a plan deserves, or `None` for a sound one.
+/// A contact's rows that are left this large are what keeps a plan from converging.
+const UNHELD: f64 = 1e-3;
+
+#[derive(Clone, Copy)]
+pub(super) enum Objection {
+    DefiesGravity,
+    Slides(usize),
+}
+
+impl Objection {
+    /// The status that such a plan deserves.
+    pub fn status(self, problem: &Problem) -> Status {
+        match self {
+            Self::DefiesGravity if problem.robot.rotors.is_empty() => Status::FreeFall,
+            Self::DefiesGravity | Self::Slides(_) => Status::Unreachable,
+        }
+    }
+}
+
+/// `None` for a sound plan.
 pub(super) fn objection(
     context: &Context,
     plan: &Trajectory,
     kinematics: &mut Kinematics,
-) -> Option<Status> {
-    let problem = &context.problem;
+) -> Option<Objection> {
     if defies_gravity(context, plan, kinematics) {
-        return Some(if problem.robot.rotors.is_empty() {
-            Status::FreeFall
-        } else {
-            Status::Unreachable
-        });
+        return Some(Objection::DefiesGravity);
     }
-    (0..problem.contacts.len())
-        .any(|contact| slides(problem, plan, contact, kinematics))
-        .then_some(Status::Unreachable)
+    let mut contacts = 0..context.problem.contacts.len();
+    contacts
+        .find(|&contact| slides(&context.problem, plan, contact, kinematics))
+        .map(Objection::Slides)
+}
+
+/// A sentence on the joint or the contact that is wrong with a plan.
+pub(super) fn culprit(
+    context: &Context,
+    nodes: &[Node],
+    plan: &Trajectory,
+    kinematics: &mut Kinematics,
+) -> Option<String> {
+    let problem = &context.problem;
+    if let Some(joint) = problem.joint_outside_limits() {
+        return Some(format!("joint `{}` starts outside its limits", joint.name));
+    }
+    let rows = problem.node_phases().enumerate().flat_map(|(k, phase)| {
+        let rows = &nodes[k].rows[context.layout(k).first_contact_row()..];
+        let holds = phase
+            .contacts
+            .iter()
+            .zip(&context.holds[context.phase_of[k]]);
+        holds.map(move |(&contact, hold)| (largest(&rows[hold.rows()]), contact, k))
+    });
+    let worst = rows.max_by(|a, b| a.0.total_cmp(&b.0));
+    if let Some((left, contact, k)) = worst.filter(|worst| worst.0 > UNHELD) {
+        let (name, time) = (&problem.contacts[contact].name, plan.time[k]);
+        return Some(format!(
+            "contact `{name}` does not hold: its rows leave {left:.1e} at {time:.3} s"
+        ));
+    }
+    match objection(context, plan, kinematics)? {
+        Objection::Slides(contact) => Some(format!(
+            "contact `{}` slides",
+            problem.contacts[contact].name
+        )),
+        Objection::DefiesGravity => None,
+    }
 }
 
 /// Whether no contact ever holds the robot, and the plan still leaves the path that gravity and its

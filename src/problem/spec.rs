@@ -2,7 +2,7 @@
 
 use nalgebra::{UnitQuaternion, Vector3};
 
-use crate::model::{FrameId, Robot};
+use crate::model::{FrameId, Joint, Robot};
 
 /// A motion to plan: a robot, where it starts, what it pays and where it must end.
 #[derive(Clone, Debug, PartialEq)]
@@ -53,6 +53,17 @@ impl Problem {
             endpoint_costs: Vec::new(),
             load: Vec::new(),
         }
+    }
+
+    /// A joint whose start breaks a hard limit on its position or its velocity.
+    pub(super) fn joint_outside_limits(&self) -> Option<&Joint> {
+        let states = self.start_q.iter().rev().zip(self.start_v.iter().rev());
+        let joints = self.robot.joints.iter().rev().zip(states);
+        let mut outside = joints.filter(|(joint, (q, v))| {
+            self.limits.joint && !(joint.lower..=joint.upper).contains(q)
+                || self.limits.velocity && v.abs() > joint.velocity_limit
+        });
+        outside.next_back().map(|(joint, _)| joint)
     }
 
     /// The phase of each node, in order.

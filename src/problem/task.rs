@@ -46,7 +46,15 @@ impl<'a> Task<'a> {
                 [Self::LinearVelocity, Self::AngularVelocity].map(|part| Some(part(site(*frame))))
             }
             Term::Com(at) => [Some(Self::Com(at)), None],
-            _ => [None, None],
+            Term::Posture(_)
+            | Term::Velocity
+            | Term::Acceleration
+            | Term::Effort
+            | Term::ContactForce
+            | Term::ContactCone
+            | Term::JointLimits
+            | Term::VelocityLimits
+            | Term::EffortLimits => [None, None],
         };
         parts.into_iter().flatten()
     }

@@ -138,7 +138,14 @@ impl Case {
         let rng = &mut Rng::with_seed(2);
         let mut transcription =
             RobotTranscription::new(Context::new(problem(floating), None), forward, isa, 1);
-        let (mut nodes, mut stages) = (transcription.nodes(), transcription.stages());
+        let shapes = || transcription.context.sizes().map(|size| size.shape);
+        let mut nodes: Vec<_> = shapes()
+            .map(|shape| Node::new(shape, transcription.anchor()))
+            .collect();
+        let mut stages: Vec<_> = shapes().map(|shape| transcription.stage(shape)).collect();
+        for (k, stage) in stages.iter_mut().enumerate() {
+            transcription.mark_spans(k, &mut stage.spans);
+        }
         let mut duals: Vec<_> = stages.iter().map(|stage| Step::new(stage.shape)).collect();
         let mut direction = Vec::new();
         for (node, dual) in nodes.iter_mut().zip(&mut duals) {
@@ -251,11 +258,7 @@ fn the_curvature_matches_finite_differences_and_fits_its_room() {
                 "{error} of {} at node {k}, floating: {floating}",
                 case.bend(k)
             );
-            let context = &case.transcription.context;
-            assert!(
-                case.stages[k].curvature.len()
-                    <= RobotTranscription::curvature_capacity(context, context.phase_of[k])
-            );
+            assert!(case.stages[k].curvature.len() <= case.transcription.size(k).curvature);
         }
     }
 }

@@ -1,6 +1,6 @@
 //! A robot's motion over a horizon.
 
-use super::Problem;
+use super::{Problem, Term};
 
 /// A motion of N nodes, laid out as [`Robot`](crate::model::Robot) says.
 #[derive(Clone, Debug, PartialEq)]
@@ -23,31 +23,38 @@ pub struct Trajectory {
 impl Trajectory {
     /// The start configuration held through the horizon, with all else zero.
     pub fn at_rest(problem: &Problem) -> Self {
-        let robot = &problem.robot;
+        let (steps, robot) = (problem.node_phases().count(), &problem.robot);
         let mut out = Self {
-            time: vec![0.0],
-            q: vec![problem.start_q.clone()],
-            v: vec![vec![0.0; robot.nv()]],
-            a: Vec::new(),
-            effort: Vec::new(),
-            forces: Vec::new(),
+            time: vec![0.0; steps + 1],
+            q: vec![problem.start_q.clone(); steps + 1],
+            v: vec![vec![0.0; robot.nv()]; steps + 1],
+            a: vec![Vec::new(); steps],
+            effort: vec![Vec::new(); steps],
+            forces: vec![Vec::new(); steps],
         };
-        for phase in &problem.phases {
-            let timed = usize::from(!phase.impact);
-            let rows = phase
-                .contacts
-                .iter()
-                .map(|&c| problem.contacts[c].kind.size())
-                .sum();
-            for _ in 0..phase.steps {
-                out.time.push(out.time[out.a.len()] + phase.dt);
-                out.q.push(problem.start_q.clone());
-                out.v.push(vec![0.0; robot.nv()]);
-                out.a.push(vec![0.0; timed * robot.nv()]);
-                out.effort.push(vec![0.0; timed * robot.effort_count()]);
-                out.forces.push(vec![0.0; rows]);
-            }
+        out.reshape(problem);
+        out
+    }
+
+    /// As `at_rest`, with room in every row for the longest.
+    pub(super) fn with_room(problem: &Problem) -> Self {
+        let mut out = Self::at_rest(problem);
+        for rows in [&mut out.a, &mut out.effort, &mut out.forces] {
+            let longest = rows.iter().map(Vec::len).max().unwrap_or(0);
+            rows.iter_mut()
+                .for_each(|row| row.reserve_exact(longest - row.len()));
         }
         out
+    }
+
+    /// Takes the times and the rows' lengths of a problem that has as many nodes.
+    pub(super) fn reshape(&mut self, problem: &Problem) {
+        for (k, phase) in problem.node_phases().enumerate() {
+            let timed = usize::from(!phase.impact);
+            self.time[k + 1] = self.time[k] + phase.dt;
+            self.a[k].resize(timed * problem.robot.nv(), 0.0);
+            self.effort[k].resize(timed * problem.robot.effort_count(), 0.0);
+            self.forces[k].resize(Term::ContactForce.rows(problem, &phase.contacts), 0.0);
+        }
     }
 }

@@ -9,12 +9,11 @@ use super::batch::{Kernel, kernel};
 use super::context::Context;
 use super::integrator;
 use super::task::Task;
-use crate::dynamics::Curvature;
-use crate::lq::{Integrator, Stage, Step, Transition};
+use crate::lq::{Integrator, Shape, Stage, Step, Transition};
 use crate::matrix::Span;
 use crate::parallel::{Share, even_shares, share_out};
 use crate::simd::Isa;
-use crate::solver::{Node, Terms, Transcription};
+use crate::solver::{Node, Size, Terms, Transcription};
 
 pub(super) struct RobotTranscription {
     pub context: Context,
@@ -53,58 +52,77 @@ impl Crew {
 
 impl RobotTranscription {
     pub fn new(context: Context, forward: bool, isa: Isa, threads: usize) -> Self {
-        let kernels: Vec<_> = (0..threads).map(|_| kernel(isa, &context)).collect();
-        let kind = |phase: &usize| {
-            context
-                .problem
-                .phases
-                .get(*phase)
-                .map(|phase| (phase.impact, &phase.contacts))
+        let crew = |_| Crew {
+            kernel: kernel(isa, &context),
+            first: 0,
+            lengths: Vec::with_capacity(context.phase_of.len()),
         };
-        let runs = context.phase_of.chunk_by(|a, b| kind(a) == kind(b));
-        let lengths: Vec<_> = runs
-            .flat_map(|run| run.chunks(kernels[0].lanes()).map(<[usize]>::len))
-            .collect();
-        let (mut rest, mut first) = (lengths.iter().copied(), 0);
-        let crews = kernels
-            .into_iter()
-            .zip(even_shares(lengths.len(), threads))
-            .map(|(kernel, count)| {
-                let crew = Crew {
-                    kernel,
-                    first,
-                    lengths: rest.by_ref().take(count).collect(),
-                };
-                first += crew.nodes();
-                crew
-            });
-        Self {
-            crews: crews.collect(),
+        let mut transcription = Self {
+            crews: (0..threads).map(crew).collect(),
             single: kernel(Isa::Scalar, &context),
             spare: vec![0.0; context.largest.nx],
             context,
             forward,
             isa,
+        };
+        transcription.rebatch();
+        transcription
+    }
+
+    /// Cuts the horizon into batches of like nodes, and shares those among the crews.
+    pub fn rebatch(&mut self) {
+        let (context, lanes) = (&self.context, self.crews[0].kernel.lanes());
+        let kind = |phase: &usize| {
+            (context.problem.phases.get(*phase)).map(|phase| (phase.impact, &phase.contacts))
+        };
+        let batches = || {
+            let runs = context.phase_of.chunk_by(|a, b| kind(a) == kind(b));
+            runs.flat_map(|run| run.chunks(lanes).map(<[usize]>::len))
+        };
+        let (shares, mut rest, mut first) = (
+            even_shares(batches().count(), self.crews.len()),
+            batches(),
+            0,
+        );
+        for (crew, count) in self.crews.iter_mut().zip(shares) {
+            crew.lengths.clear();
+            crew.lengths.extend(rest.by_ref().take(count));
+            crew.first = first;
+            first += crew.nodes();
+        }
+    }
+}
+
+impl Transcription for RobotTranscription {
+    fn size(&self, k: usize) -> Size {
+        self.context.size(k)
+    }
+
+    fn stage(&self, room: Shape) -> Stage {
+        let step = Integrator {
+            kick: 0.0,
+            drift: 0.0,
+            base: self.context.tree.floating.then(Box::default),
+        };
+        let transition = match room.next {
+            0 => Transition::None,
+            _ => Transition::Integrator(step),
+        };
+        Stage::new(self.isa, room, transition)
+    }
+
+    fn anchor(&self) -> &[f64] {
+        match self.context.tree.floating {
+            true => &[0.0, 0.0, 0.0, 1.0],
+            false => &[],
         }
     }
 
-    pub fn nodes(&self) -> Vec<Node> {
-        let anchor: &[f64] = if self.context.tree.floating {
-            &[0.0, 0.0, 0.0, 1.0]
-        } else {
-            &[]
-        };
-        self.context
-            .phase_of
-            .iter()
-            .map(|&phase| Node::new(self.context.layouts[phase].shape, anchor))
-            .collect()
-    }
-
-    /// For each column of x and u, the outputs that can depend on it. Limbs do not feel each other.
-    fn spans(&self, phase: usize) -> Vec<Span> {
+    /// Limbs do not feel each other.
+    fn mark_spans(&self, k: usize, spans: &mut [Span]) {
+        let phase = self.context.phase_of[k];
         let (Context { tree, problem, .. }, layout) = (&self.context, &self.context.layouts[phase]);
-        let mut spans = vec![(usize::MAX, 0); layout.shape.first_output()];
+        spans.fill((usize::MAX, 0));
         let mut mark = |column: usize, rows: Span| {
             spans[column] = (spans[column].0.min(rows.0), spans[column].1.max(rows.1))
         };
@@ -145,68 +163,10 @@ impl RobotTranscription {
                 }
             }
         }
-        spans
-    }
-
-    /// The most entries of a node's curvature.
-    pub fn curvature_capacity(context: &Context, phase: usize) -> usize {
-        let passes = if context
-            .problem
-            .phases
-            .get(phase)
-            .is_some_and(|phase| phase.impact)
-        {
-            3
-        } else {
-            1
-        };
-        let base = if context.tree.floating {
-            integrator::CURVATURE_ENTRIES
-        } else {
-            0
-        };
-        passes * Curvature::<f64>::capacity(&context.tree, &context.holds[phase]) + base
-    }
-}
-
-impl Transcription for RobotTranscription {
-    fn stages(&self) -> Vec<Stage> {
-        let context = &self.context;
-        let spans: Vec<_> = (0..context.layouts.len())
-            .map(|phase| self.spans(phase))
-            .collect();
-        let stage = |&phase: &usize| {
-            let shape = context.layouts[phase].shape;
-            let base = context.tree.floating.then(Box::default);
-            let step = Transition::Integrator(Integrator {
-                kick: 0.0,
-                drift: 0.0,
-                base,
-            });
-            let mut stage = Stage::new(
-                self.isa,
-                shape,
-                if shape.next == 0 {
-                    Transition::None
-                } else {
-                    step
-                },
-            );
-            stage.spans.clone_from(&spans[phase]);
-            stage
-                .curvature
-                .reserve_exact(Self::curvature_capacity(context, phase));
-            stage
-        };
-        context.phase_of.iter().map(stage).collect()
     }
 
     fn terms(&self, k: usize) -> &Terms {
-        if k == 0 {
-            &self.context.first_terms
-        } else {
-            &self.context.terms[self.context.phase_of[k]]
-        }
+        self.context.terms(k)
     }
 
     fn capped(&self) -> std::ops::Range<usize> {

@@ -4,6 +4,7 @@ use std::fmt::Arguments;
 
 use nalgebra::Vector3;
 
+use super::layout::{Bounded, Source};
 use super::{Contact, ContactKind, Cost, Inequality, Phase, Problem, Term, Weight};
 use crate::model::{FrameId, Joint};
 use crate::solver::{MAX_NODES, SettingsError};
@@ -124,12 +125,8 @@ impl Problem {
 
     fn check_inequality(&self, Inequality { name, term, bounds }: &Inequality) -> Checked {
         let (key, word) = (format_args!("inequalities.{name}"), term.word());
-        let is_plain = matches!(
-            term,
-            Term::Posture(_) | Term::Velocity | Term::Acceleration | Term::Effort
-        );
         require!(
-            is_plain || term.is_task(),
+            !matches!(term.source(), Source::Forces | Source::Excess(_)),
             key,
             "`{word}` cannot be bounded"
         );
@@ -141,7 +138,11 @@ impl Problem {
             "{given} bounds, but `{word}` has {rows} rows"
         );
         for &[lower, upper] in bounds {
-            require!(lower < upper, key, "{lower} to {upper} is no range");
+            require!(
+                is_range(lower, upper),
+                key,
+                "{lower} to {upper} is no range"
+            );
         }
         Ok(())
     }
@@ -277,19 +278,19 @@ impl Problem {
     }
 
     fn check_term(&self, key: Arguments, term: &Term, place: Place) -> Checked {
-        let (allowed, rule) = match term {
-            Term::Acceleration | Term::Effort | Term::EffortLimits => {
+        let (allowed, rule) = match term.source() {
+            Source::Accelerations | Source::Efforts | Source::Excess(Bounded::Efforts) => {
                 (place == Place::Step, "needs a timed step")
             }
-            Term::ContactForce | Term::ContactCone => (
+            Source::Forces | Source::Excess(Bounded::Cones) => (
                 matches!(place, Place::Step | Place::Impact),
                 "needs a step or an impact",
             ),
-            Term::JointLimits | Term::VelocityLimits => (
+            Source::Excess(Bounded::Positions | Bounded::Velocities) => (
                 place != Place::Constraint,
                 "is a cost; `limits` makes it hard",
             ),
-            _ => (true, ""),
+            Source::Positions | Source::Velocities | Source::Kinematics => (true, ""),
         };
         require!(allowed, key, "`{}` {rule}", term.word());
         let point = |at: &Vector3<f64>| check_finite(format_args!("{key}.position"), at.as_slice());
@@ -312,7 +313,14 @@ impl Problem {
                 require!(has_mass, key, "`com` needs a robot with mass");
                 point(position)
             }
-            _ => Ok(()),
+            Term::Velocity
+            | Term::Acceleration
+            | Term::Effort
+            | Term::ContactForce
+            | Term::ContactCone
+            | Term::JointLimits
+            | Term::VelocityLimits
+            | Term::EffortLimits => Ok(()),
         }
     }
 }
@@ -333,11 +341,16 @@ fn check_joint(joint: &Joint) -> Checked {
     }
     let Joint { lower, upper, .. } = *joint;
     require!(
-        lower < upper,
+        is_range(lower, upper),
         format_args!("joint `{name}`"),
         "{lower} to {upper} is no range"
     );
     Ok(())
+}
+
+/// Whether some number lies between the limits, which may be equal.
+fn is_range(lower: f64, upper: f64) -> bool {
+    lower <= upper && lower < f64::INFINITY && upper > f64::NEG_INFINITY
 }
 
 /// Checks the length of a timed step.

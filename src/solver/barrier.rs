@@ -10,12 +10,10 @@
 //!
 //! so a bound acts on its stage as a cost of weight w, and the Riccati structure stays.
 
-use super::{Bound, Node, Transcription};
+use super::tuning::TUNING;
+use super::{Bound, Node, Size, Transcription};
 use crate::lq::{Stage, Step};
-use crate::matrix::{dot, greatest_of, zeros};
-
-/// The slack that a bound starts with where it is touched or broken.
-const ROOM: f64 = 0.3;
+use crate::matrix::{dot, greatest_of, refill, zeros};
 
 /// All the horizon's bounds, node after node.
 pub(super) struct Barrier {
@@ -48,6 +46,20 @@ pub(super) enum Duals {
     Inferred(f64),
 }
 
+/// The lengths of a step of the slacks, and of their multipliers.
+#[derive(Clone, Copy)]
+pub(super) struct Lengths {
+    pub primal: f64,
+    pub dual: f64,
+}
+
+impl Lengths {
+    pub const FULL: Self = Self {
+        primal: 1.0,
+        dual: 1.0,
+    };
+}
+
 /// The bounds' part in a point's measure.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Excess {
@@ -58,12 +70,9 @@ pub(super) struct Excess {
 }
 
 impl Barrier {
-    pub fn new(problem: &dyn Transcription, nodes: usize) -> Self {
-        let mut starts = vec![0];
-        for k in 0..nodes {
-            starts.push(starts[k] + problem.terms(k).bounds.len());
-        }
-        let list = || zeros(starts[nodes]);
+    /// With no bounds until it is reshaped.
+    pub fn new(rooms: &[Size]) -> Self {
+        let list = || zeros(rooms.iter().map(|room| room.bounds).sum());
         Self {
             compliance: list(),
             excess: list(),
@@ -76,7 +85,45 @@ impl Barrier {
             slack_step: list(),
             next_dual: list(),
             margin: 0.0,
-            starts,
+            starts: vec![0; rooms.len() + 1],
+        }
+    }
+
+    /// Takes the problem's bounds, after dropping the first `shift` steps'. A node keeps its
+    /// multipliers if it has as many bounds as it had.
+    pub fn reshape(&mut self, problem: &dyn Transcription, shift: usize) {
+        let (last, old, mut end) = (self.starts.len() - 2, &mut self.next_dual, 0);
+        std::mem::swap(&mut self.dual, old);
+        self.dual.clear();
+        for k in 0..=last {
+            let count = problem.terms(k).bounds.len();
+            let source = if k == last {
+                Some(k)
+            } else {
+                Some(k + shift).filter(|from| *from < last)
+            };
+            let kept = source.map_or(0..0, |from| self.starts[from]..self.starts[from + 1]);
+            if kept.len() == count {
+                self.dual.extend(&old[kept]);
+            }
+            // Later nodes read only later entries.
+            self.starts[k] = end;
+            end += count;
+            self.dual.resize(end, 0.0);
+        }
+        self.starts[last + 1] = end;
+        for list in [
+            &mut self.compliance,
+            &mut self.excess,
+            &mut self.measured,
+            &mut self.slack,
+            &mut self.weight,
+            &mut self.force,
+            &mut self.change,
+            &mut self.slack_step,
+            &mut self.next_dual,
+        ] {
+            refill(list, end);
         }
     }
 
@@ -103,6 +150,8 @@ impl Barrier {
                     all.cost += 0.5 * excess * excess / bound.compliance;
                 } else if excess > 0.0 {
                     all.hard = all.hard.max(excess);
+                } else if excess.is_nan() {
+                    all.hard = f64::INFINITY;
                 }
             }
         }
@@ -130,11 +179,23 @@ impl Barrier {
         self.centre(gap);
     }
 
+    /// Takes up bounds whose meaning has changed, from the last measurement. A slack follows its
+    /// bound's room, and the multiplier of one that has gained room falls to keep their product.
+    pub fn reseat(&mut self) {
+        for i in (0..self.len()).filter(|&i| self.measured[i] != self.excess[i]) {
+            let (old, moved) = (self.slack[i], self.measured[i] - self.excess[i]);
+            // A bound that is now broken needs a slack of that size, or it would block every step.
+            self.slack[i] = (old - moved).abs().max(TUNING.reseated_share * old);
+            self.dual[i] *= (old / (TUNING.reseated_share * self.slack[i])).min(1.0);
+        }
+        self.excess.copy_from_slice(&self.measured);
+    }
+
     /// Raises every product s z to at least `gap`: the slack where z says that the bound is
     /// active, and else the multiplier.
     pub fn centre(&mut self, gap: f64) {
         for i in 0..self.len() {
-            let room = ROOM.max((gap * self.compliance[i]).sqrt());
+            let room = TUNING.room.max((gap * self.compliance[i]).sqrt());
             self.slack[i] = self.slack[i].max((gap / self.dual[i]).min(room));
             self.dual[i] = self.dual[i].max(gap / self.slack[i]);
         }
@@ -148,6 +209,9 @@ impl Barrier {
     /// How far z⁺ is from being the iterate's multipliers: their sign, their complementarity, and
     /// the force that a soft bound should exert.
     pub fn residual(&self) -> f64 {
+        if !self.lagrangian().is_finite() {
+            return f64::INFINITY;
+        }
         let (g, z, c) = (
             &self.excess[..],
             &self.next_dual[..self.excess.len()],
@@ -254,7 +318,7 @@ impl Barrier {
 
     /// The step lengths, up to 1, that use `share` of the way to the first zero of a slack and of a
     /// multiplier.
-    pub fn lengths(&self, share: f64) -> (f64, f64) {
+    pub fn lengths(&self, share: f64) -> Lengths {
         let (mut primal, mut dual) = (share.recip(), share.recip());
         for ((s, step), (z, next)) in self
             .slack
@@ -269,27 +333,36 @@ impl Barrier {
                 dual = z / (z - next);
             }
         }
-        ((primal * share).min(1.0), (dual * share).min(1.0))
+        Lengths {
+            primal: (primal * share).min(1.0),
+            dual: (dual * share).min(1.0),
+        }
     }
 
     /// The lengths of a step that aims at the gap `target`. The further that falls, the nearer to
     /// zero the step may go, so that the end is superlinear.
-    pub fn lengths_toward(&mut self, target: f64) -> (f64, f64) {
-        self.margin = (0.5 * target / self.gap()).clamp(1e-9, 0.01);
+    pub fn lengths_toward(&mut self, target: f64) -> Lengths {
+        let (least, most) = TUNING.margin_range;
+        self.margin = (0.5 * target / self.gap()).clamp(least, most);
         self.lengths(1.0 - self.margin)
     }
 
     /// The mean of s z after steps of these lengths.
-    pub fn gap_after(&self, (primal, dual): (f64, f64)) -> f64 {
+    pub fn gap_after(&self, Lengths { primal, dual }: Lengths) -> f64 {
         let with = |z: &[f64]| dot(&self.slack, z) + primal * dot(&self.slack_step, z);
         ((1.0 - dual) * with(&self.dual) + dual * with(&self.next_dual)).max(0.0)
             / self.len() as f64
     }
 
+    /// Whether a direction that allows these lengths solves its model to the last digits.
+    pub fn is_spent(&self, lengths: Lengths, floor: f64) -> bool {
+        self.len() == 0 || lengths.primal == 1.0 && self.gap() < TUNING.near_floor * floor
+    }
+
     /// Steps to the point that was last measured.
-    pub fn accept(&mut self, primal: f64, dual: f64) {
+    pub fn accept(&mut self, lengths: Lengths) {
         self.excess.copy_from_slice(&self.measured);
-        self.advance(primal, dual);
+        self.advance(lengths);
         for ((s, g), c) in self
             .slack
             .iter_mut()
@@ -302,7 +375,7 @@ impl Barrier {
     }
 
     /// Steps the slacks and the multipliers alone.
-    pub fn advance(&mut self, primal: f64, dual: f64) {
+    pub fn advance(&mut self, Lengths { primal, dual }: Lengths) {
         for ((s, step), (z, next)) in self
             .slack
             .iter_mut()

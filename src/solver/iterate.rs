@@ -1,289 +1,114 @@
-//! The main loop.
+//! The point that the solver is at, with its slacks and multipliers.
 
-use std::ops::ControlFlow;
-use std::time::{Duration, Instant};
+use super::barrier::{Barrier, Duals};
+use super::measure::Measure;
+use super::tuning::TUNING;
+use super::{Node, Size, Transcription};
+use crate::lq::Step;
 
-use super::barrier::Duals;
-use super::measure::{ENDPOINT_TOLERANCE, Measure, Point};
-use super::relaxation::{Progress, Relaxation};
-use super::{Iteration, Solver, Status, Summary, Timing, Transcription};
-use crate::matrix::norm;
-
-/// The mean of slack times multiplier that a cold start has, and that a warm one has at least.
-const COLD_GAP: f64 = 1e-2;
-const WARM_GAP: f64 = 1e-6;
-/// Those gaps suit weights this large or larger, and shrink with lighter ones.
-const USUAL_WEIGHT: f64 = 1e-4;
-/// A tight tolerance bounds the constraints' errors too, down to what rounding leaves of a force.
-const ROUNDING: f64 = 1e-10;
-/// A step from within this many tolerances may be the last, as may a warm start's first.
-const NEARLY: f64 = 30.0;
-/// A solve has stalled after this many steps in a row of less than this length.
-const STALL: (usize, f64) = (25, 1e-3);
-/// Iterations in which the nearest plan to a goal that is given up may be made optimal.
-const POLISH: usize = 10;
-/// After those, steps only make it physical, up to this many iterations in all.
-const RESTORE: usize = 50;
-
-type Observer<'a> = dyn FnMut(&Iteration) -> ControlFlow<()> + Send + 'a;
-
-/// What one solve carries from iteration to iteration.
-struct Run {
-    now: Measure,
-    best: Measure,
-    report: Iteration,
-    relaxation: Relaxation,
-    /// See `Solver::search`.
-    record: f64,
-    short_steps: usize,
+pub(super) struct Iterate {
+    pub nodes: Vec<Node>,
+    pub measure: Measure,
+    pub barrier: Barrier,
+    /// The multipliers of the last direction, which weigh the curvature.
+    pub duals: Vec<Step>,
+    /// Whether those and the barrier's multipliers are an earlier iteration's.
+    pub has_duals: bool,
+    /// 1, or less for a problem whose weights are all tiny.
+    pub unit: f64,
+    /// The multipliers' size, against which gradients and dampings are judged.
+    pub scale: f64,
 }
 
-impl Solver {
-    /// Solves from `nodes`, and leaves the best point found for `result`.
-    pub fn solve(
-        &mut self,
-        problem: &mut dyn Transcription,
-        observer: &mut Observer<'_>,
-    ) -> Summary {
-        match self.pool.clone() {
-            Some(pool) => pool.install(|| self.run(problem, observer)),
-            None => self.run(problem, observer),
+impl Iterate {
+    pub fn new(nodes: Vec<Node>, rooms: &[Size]) -> Self {
+        Self {
+            nodes,
+            measure: Measure::default(),
+            barrier: Barrier::new(rooms),
+            duals: rooms.iter().map(|room| Step::new(room.shape)).collect(),
+            has_duals: false,
+            unit: 1.0,
+            scale: 1.0,
         }
     }
 
-    fn run(&mut self, problem: &mut dyn Transcription, observer: &mut Observer<'_>) -> Summary {
-        let began = Instant::now();
-        let (mut run, mut last) = (self.start(problem), Duration::ZERO);
-        let status = loop {
-            let elapsed = began.elapsed();
-            if !run.now.is_finite() {
-                break Status::NotFinite;
-            } else if run.report.number >= self.settings.max_iterations {
-                break Status::MaxIterations;
-            } else if run.report.number > 0
-                && self
-                    .settings
-                    .time_budget
-                    .is_some_and(|budget| elapsed + (elapsed - last) > budget)
-            {
-                break Status::TimeBudget;
-            }
-            last = elapsed;
-            let outcome = self.iterate(problem, &mut run);
-            let interrupted = observer(&run.report).is_break();
-            match outcome {
-                Err(status) => break status,
-                Ok(()) if interrupted => break Status::Interrupted,
-                Ok(()) => self.keep_if_best(&mut run, false),
-            }
-        };
-        self.keep_if_best(
-            &mut run,
-            matches!(status, Status::Converged | Status::Unreachable),
-        );
-        if matches!(status, Status::Stalled | Status::NotFinite) {
-            self.return_to_result();
-            self.has_duals = false;
+    /// Takes the problem's shapes, after dropping the first `shift` steps. The steps that come in at
+    /// the end start at the last state. A node of a new shape keeps only its state.
+    pub fn reshape(&mut self, problem: &dyn Transcription, shift: usize) {
+        let steps = self.nodes.len() - 1;
+        self.nodes[..steps].rotate_left(shift);
+        self.duals[..steps].rotate_left(shift);
+        let (running, last) = self.nodes.split_at_mut(steps);
+        for node in &mut running[steps - shift..] {
+            let nx = node.gap.len();
+            node.signals[..nx].copy_from_slice(&last[0].signals[..nx]);
+            node.signals.truncate(nx);
+            node.anchor.copy_from_slice(&last[0].anchor);
         }
-        self.has_duals &= run.relaxation.weight().is_none();
-        let finite = |value: f64| value.min(f64::MAX) + 0.0;
-        Summary {
-            status,
-            iterations: run.report.number,
-            cost: finite(run.best.cost),
-            endpoint_error: finite(run.best.endpoint),
-            dynamics_error: finite(run.best.dynamics()),
-            limit_error: finite(run.best.limits),
-            kkt_residual: finite(run.report.kkt_residual),
-            elapsed: began.elapsed(),
-            timing: self.timing,
+        for (k, (node, dual)) in self.nodes.iter_mut().zip(&mut self.duals).enumerate() {
+            let shape = problem.size(k).shape;
+            if (node.signals.len(), node.rows.len()) != (shape.signals(), shape.nh) {
+                node.reshape(shape);
+                dual.reshape(shape);
+            }
         }
+        self.barrier.reshape(problem, shift);
     }
 
-    fn start(&mut self, problem: &mut dyn Transcription) -> Run {
-        let began = Instant::now();
-        // Should the guess overflow, the result is the guess.
-        self.best
-            .iter_mut()
-            .zip(&self.nodes)
-            .for_each(|(to, from)| to.copy_from(from));
+    /// Evaluates the nodes as a solve's first iterate. `tolerance` is the solve's.
+    pub fn start(&mut self, problem: &mut dyn Transcription, tolerance: f64) {
         problem.evaluate(&mut self.nodes);
-        (self.riccati.enforced, self.restoring, self.unbound) =
-            (true, false, self.unbound && self.has_duals);
-        let now = self.measure(problem, Point::Iterate, false);
-        let heaviest = (0..self.nodes.len())
-            .map(|k| problem.terms(k).heaviest())
-            .fold(0.0, f64::max);
-        self.unit = if heaviest > 0.0 {
-            (heaviest / USUAL_WEIGHT).min(1.0)
-        } else {
-            1.0
+        self.measure = Measure::of(problem, &self.nodes, &mut self.barrier, None);
+        let weights = (0..self.nodes.len()).map(|k| problem.terms(k).heaviest());
+        self.unit = match weights.fold(0.0, f64::max) {
+            0.0 => 1.0,
+            heaviest => (heaviest / TUNING.usual_weight).min(1.0),
         };
-        self.regularization.restart(if self.has_duals {
-            self.regularization.scale
-        } else {
-            self.unit
-        });
-        let (duals, gap) = match (self.has_duals, now.is_feasible()) {
-            (true, _) => (Duals::Kept, WARM_GAP),
-            (false, true) => (Duals::Inferred(self.least_gap()), WARM_GAP),
-            (false, false) => (Duals::Unknown, COLD_GAP),
+        if !self.has_duals {
+            self.scale = self.unit;
+        }
+        let (duals, gap) = match (self.has_duals, self.measure.is_feasible()) {
+            (true, _) => (Duals::Kept, TUNING.warm_gap),
+            (false, true) => (Duals::Inferred(self.least_gap(tolerance)), TUNING.warm_gap),
+            (false, false) => (Duals::Unknown, TUNING.cold_gap),
         };
         self.barrier.start(problem, duals, gap * self.unit);
-        let report = Iteration {
-            kkt_residual: f64::MAX,
-            ..Iteration::default()
-        };
-        let mut run = Run {
-            now,
-            best: now,
-            report,
-            relaxation: Relaxation::new(),
-            record: f64::INFINITY,
-            short_steps: 0,
-        };
-        self.keep_if_best(&mut run, true);
-        self.timing = Timing {
-            rollout: began.elapsed(),
-            ..Timing::default()
-        };
-        run
     }
 
-    /// One linearization, and the step from it. An error is the status that ends the solve.
-    fn iterate(&mut self, problem: &mut dyn Transcription, run: &mut Run) -> Result<(), Status> {
-        self.linearize(problem);
-        let price = run.relaxation.weight();
-        if problem.rows_may_conflict() && self.riccati.has_dependent_rows(&self.stages)
-            || self.riccati.enforced != price.is_none()
-        {
-            self.riccati.enforced = price.is_none();
-            run.now = self.measure(problem, Point::Iterate, problem.rows_may_conflict());
-        }
-        let last_residual = run.report.kkt_residual;
-        run.report = Iteration {
-            number: run.report.number + 1,
-            cost: run.now.cost,
-            endpoint_error: run.now.endpoint,
-            dynamics_error: run.now.dynamics(),
-            limit_error: run.now.limits,
-            kkt_residual: last_residual,
-            ..Iteration::default()
-        };
-        let direction = self.find_direction(problem, price)?;
+    /// Drops the multipliers in mid-solve, and starts the barrier anew at this gap.
+    pub fn forget(&mut self, problem: &dyn Transcription, gap: f64) {
+        (self.has_duals, self.scale) = (false, self.unit);
+        self.barrier.measure(problem, &self.nodes);
+        self.barrier.start(problem, Duals::Unknown, gap * self.unit);
+    }
 
-        let began = Instant::now();
-        self.regularization.scale = self.dual_scale(&run.now);
-        run.report.kkt_residual = self.stationarity(problem) / self.regularization.scale;
-        (run.report.damping, run.report.exact_hessian) =
-            (direction.attempt.damping, direction.attempt.exact);
-        for (dual, step) in self.duals.iter_mut().zip(&self.steps) {
+    /// Takes a direction's multipliers. `pull` is what a price on the endpoint adds to the
+    /// objective's gradient.
+    pub fn take_duals(&mut self, steps: &[Step], pull: f64) {
+        let mut costates = 0.0_f64;
+        for (dual, step) in self.duals.iter_mut().zip(steps) {
             dual.costate.copy_from_slice(&step.costate);
             dual.multiplier.copy_from_slice(&step.multiplier);
+            costates = costates.max(crate::matrix::largest(&step.costate));
         }
         self.has_duals = true;
-        let verdict = self.verdict(problem, run);
-        let between = Instant::now();
-        self.timing.direction += between - began;
-        verdict?;
-
-        let may_finish =
-            run.report.number == 1 || run.report.kkt_residual < NEARLY * self.settings.tolerance;
-        let search = self.search(
-            problem,
-            &direction,
-            may_finish,
-            &mut run.now,
-            &mut run.record,
-        );
-        self.timing.rollout += between.elapsed();
-        run.report.step = search.length;
-
-        run.short_steps = if search.length < STALL.1 {
-            run.short_steps + 1
-        } else {
-            0
-        };
-        let rate = run.report.kkt_residual / last_residual;
-        let can_go_on = self.regularization.learn(direction.attempt, &search, rate)
-            && run.short_steps < STALL.0;
-        let miss = if run.now.endpoint > ENDPOINT_TOLERANCE {
-            run.now.miss
-        } else {
-            0.0
-        };
-        let progress = Progress {
-            miss,
-            multiplier: norm(self.endpoint_multiplier()),
-            length: search.length,
-            expected: search.expected,
-        };
-        let let_go = run.relaxation.learn(&progress);
-        self.restoring = run
-            .relaxation
-            .given_up()
-            .is_some_and(|iterations| iterations >= POLISH);
-        if let_go || run.relaxation.given_up() == Some(POLISH) {
-            // The multipliers, and the damping that they called for, are those of a lost cause.
-            (self.has_duals, run.short_steps, run.record) = (false, 0, f64::INFINITY);
-            self.regularization.restart(self.unit);
-            self.measure(problem, Point::Iterate, false);
-            self.barrier.start(
-                problem,
-                Duals::Unknown,
-                self.unit * if let_go { COLD_GAP } else { WARM_GAP },
-            );
-        } else if !can_go_on {
-            return Err(Status::Stalled);
-        }
-        Ok(())
+        self.scale = costates
+            .min(TUNING.most_scale * (self.measure.cost + pull))
+            .max(TUNING.least_scale * self.unit);
     }
 
-    /// Ends the solve if the iterate is a solution, or as near to one as any.
-    fn verdict(&mut self, problem: &dyn Transcription, run: &Run) -> Result<(), Status> {
-        let stationary = run.report.kkt_residual <= self.settings.tolerance;
-        if let Some(iterations) = run.relaxation.given_up() {
-            return match iterations {
-                _ if run.now.is_physical() && (stationary || iterations >= POLISH) => {
-                    Err(Status::Unreachable)
-                }
-                ..RESTORE => Ok(()),
-                _ => Err(Status::Stalled),
-            };
-        }
-        if !stationary || !self.riccati.enforced {
-            return Ok(());
-        }
-        if run.now.is_feasible() {
-            let error = run.now.dynamics().max(run.now.endpoint).max(run.now.limits);
-            return if error <= self.settings.tolerance.max(ROUNDING) {
-                Err(Status::Converged)
-            } else {
-                Ok(())
-            };
-        }
-        // Rows conflict if all that a step could remove of them is gone.
-        let rows = self.nodes[self.nodes.len() - 1]
-            .rows
-            .iter()
-            .zip(&self.riccati.residual);
-        let removable: f64 = rows.map(|(before, after)| (before - after).abs()).sum();
-        let conflict = removable <= ENDPOINT_TOLERANCE.min(1e-3 * run.now.endpoint)
-            || run.now.endpoint <= ENDPOINT_TOLERANCE;
-        if conflict && self.measure(problem, Point::Iterate, true).is_physical() {
-            Err(Status::Unreachable)
-        } else {
-            Ok(())
-        }
+    /// The gap that the barrier falls to in a solve of this tolerance.
+    pub fn least_gap(&self, tolerance: f64) -> f64 {
+        let (least, most) = TUNING.floor_range;
+        (TUNING.floor_factor * tolerance * tolerance).clamp(least, most) * self.scale.min(1.0)
     }
 
-    fn keep_if_best(&mut self, run: &mut Run, regardless: bool) {
-        if run.now.is_finite() && (regardless || run.now.is_better_than(&run.best)) {
-            run.best = run.now;
-            self.best
-                .iter_mut()
-                .zip(&self.nodes)
-                .for_each(|(to, from)| to.copy_from(from));
-        }
+    pub fn endpoint_rows(&self) -> &[f64] {
+        &self.nodes[self.nodes.len() - 1].rows
+    }
+
+    pub fn endpoint_multiplier(&self) -> &[f64] {
+        &self.duals[self.duals.len() - 1].multiplier
     }
 }

@@ -1,25 +1,40 @@
 //! The iteration: rollouts, step acceptance, regularization and limits.
+//!
+//! `run` is the loop. Each part that it calls owns its state, and every number that steers one of
+//! them is in `tuning`.
 
 mod barrier;
+mod best;
 mod centring;
 mod direction;
+mod footprint;
 mod iterate;
 mod measure;
+mod merit;
+mod model;
+mod pricing;
 mod regularization;
-mod relaxation;
 mod report;
 mod rollout;
+mod run;
 mod search;
 mod settings;
 mod terms;
+#[cfg(test)]
+mod tests;
 mod transcription;
+mod tuning;
+mod verdict;
 mod workspace;
 
-pub use report::{Iteration, Status, Summary, Timing};
+pub use crate::status::Status;
+pub(crate) use footprint::{Footprint, MAX_NODES, Size, TooLarge};
+pub use report::{Iteration, Summary, Timing};
+pub(crate) use run::{Budget, Observer};
 pub(crate) use settings::choice;
 pub use settings::{
     Dynamics, Factorization, Hessian, Rollout, Settings, SettingsError, VectorPath,
 };
 pub(crate) use terms::{Bound, Terms};
 pub(crate) use transcription::{Node, Transcription};
-pub(crate) use workspace::{MAX_NODES, MAX_WORKSPACE, Solver};
+pub(crate) use workspace::Solver;

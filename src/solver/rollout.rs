@@ -1,68 +1,94 @@
 //! Trial points along the direction.
 
-use super::direction::{reach, size};
-use super::search::STEP_CAP;
-use super::{Rollout, Solver, Transcription};
-use crate::lq::Pass;
-use crate::matrix::{add_scaled, dot};
+use super::model::{Model, reach, size};
+use super::tuning::TUNING;
+use super::{Node, Rollout, Size, Transcription};
+use crate::lq::{Pass, Step};
+use crate::matrix::{add_scaled, dot, zeros};
 
-/// Errors whose squares sum to less need no correction.
-const NEGLIGIBLE: f64 = 1e-19;
+pub(super) struct Trial {
+    pub kind: Rollout,
+    pub nodes: Vec<Node>,
+    /// The direction's second-order correction.
+    corrections: Vec<Step>,
+    /// Has room for a node's signals or rows.
+    spare: Vec<f64>,
+}
 
-impl Solver {
-    /// Leaves the evaluated point at this step length in `trial`.
-    pub(super) fn roll_out(&mut self, problem: &mut dyn Transcription, length: f64) {
-        match self.settings.rollout {
-            Rollout::Multiple => self.shift(problem, length, false),
-            Rollout::Feasibility => self.simulate(problem, length, 1.0 - length),
-            Rollout::Single => self.simulate(problem, length, 0.0),
+impl Trial {
+    pub fn new(kind: Rollout, nodes: Vec<Node>, rooms: &[Size]) -> Self {
+        let lengths = rooms
+            .iter()
+            .map(|room| room.shape.signals().max(room.shape.nh));
+        Self {
+            kind,
+            nodes,
+            corrections: rooms.iter().map(|room| Step::new(room.shape)).collect(),
+            spare: zeros(lengths.max().unwrap_or(0)),
+        }
+    }
+
+    pub fn reshape(&mut self, problem: &dyn Transcription) {
+        for (k, (node, correction)) in self.nodes.iter_mut().zip(&mut self.corrections).enumerate()
+        {
+            node.reshape(problem.size(k).shape);
+            correction.reshape(problem.size(k).shape);
+        }
+    }
+
+    /// Becomes the evaluated point at this step length from `from`.
+    pub fn roll_out(
+        &mut self,
+        problem: &mut dyn Transcription,
+        from: &[Node],
+        model: &mut Model,
+        length: f64,
+    ) {
+        match self.kind {
+            Rollout::Multiple => shift(problem, from, &model.steps, length, &mut self.nodes),
+            Rollout::Feasibility => self.simulate(problem, from, model, length, 1.0 - length),
+            Rollout::Single => self.simulate(problem, from, model, length, 0.0),
         }
     }
 
     /// Adds a second-order correction to a multiple-shooting trial, and says whether it did.
-    pub(super) fn bend(&mut self, problem: &mut dyn Transcription, length: f64) -> bool {
-        let corrected = self.settings.rollout == Rollout::Multiple
-            && !self.restoring
-            && self.correct(problem, length);
+    pub fn bend(
+        &mut self,
+        problem: &mut dyn Transcription,
+        from: &[Node],
+        model: &mut Model,
+        length: f64,
+    ) -> bool {
+        let corrected =
+            self.kind == Rollout::Multiple && self.correct(problem, from, model, length);
         if corrected {
-            self.shift(problem, length, true);
+            for (correction, step) in self.corrections.iter_mut().zip(&model.steps) {
+                add_scaled(&mut correction.signals, length, &step.signals);
+            }
+            shift(problem, from, &self.corrections, 1.0, &mut self.nodes);
         }
         corrected
-    }
-
-    /// Moves every node along the direction, and with `corrected` along its correction too.
-    fn shift(&mut self, problem: &mut dyn Transcription, length: f64, corrected: bool) {
-        for (k, node) in self.trial.iter_mut().enumerate() {
-            let (from, step) = (&self.nodes[k], &self.steps[k].signals);
-            let (length, step) = if corrected {
-                add_scaled(&mut self.corrections[k].signals, length, step);
-                (1.0, &self.corrections[k].signals)
-            } else {
-                (length, step)
-            };
-            for ((to, from), step) in node.signals.iter_mut().zip(&from.signals).zip(step) {
-                *to = from + length * step;
-            }
-            if !from.anchor.is_empty() {
-                node.anchor.copy_from_slice(&from.anchor);
-                problem.move_anchor(node, length, step);
-            }
-        }
-        problem.evaluate(&mut self.trial);
     }
 
     /// Solves the same model for the errors that the trial point has beyond its linear prediction.
     /// Adding that bends the step along the constraints, and leaves errors of third order. Says
     /// whether it is small enough beside the step to be trusted.
-    fn correct(&mut self, problem: &dyn Transcription, length: f64) -> bool {
-        let (last, mut squares) = (self.stages.len() - 1, 0.0);
-        for (k, stage) in self.stages.iter_mut().enumerate() {
-            let (from, to, step, outputs) = (
-                &self.nodes[k],
-                &self.trial[k],
-                &self.steps[k].signals,
-                stage.shape.first_output(),
-            );
+    fn correct(
+        &mut self,
+        problem: &dyn Transcription,
+        from: &[Node],
+        model: &mut Model,
+        length: f64,
+    ) -> bool {
+        let Model {
+            stages,
+            riccati,
+            steps,
+            ..
+        } = model;
+        let mut squares = 0.0;
+        for (k, stage) in stages.iter_mut().enumerate() {
+            let (from, to, outputs) = (&from[k], &self.nodes[k], stage.shape.first_output());
             for (errors, before, after) in [
                 (&mut stage.gap, &from.gap, &to.gap),
                 (&mut stage.h, &from.rows, &to.rows),
@@ -71,47 +97,49 @@ impl Solver {
                     *error = after - (1.0 - length) * before;
                 }
             }
-            if k == last {
-                add_scaled(&mut stage.h, -length, &self.riccati.residual);
+            if stage.shape.next == 0 {
+                add_scaled(&mut stage.h, -length, &riccati.residual);
             }
             squares += dot(&stage.gap, &stage.gap) + dot(&stage.h, &stage.h);
             stage.gradient[..outputs].fill(0.0);
-            for (i, change) in step.iter().enumerate().skip(outputs) {
+            for (i, change) in steps[k].signals.iter().enumerate().skip(outputs) {
                 stage.gradient[i] =
                     stage.weights[i] * (to.signals[i] - from.signals[i] - length * change);
             }
         }
-        if !(NEGLIGIBLE..f64::INFINITY).contains(&squares) {
+        if !(TUNING.negligible_squares..f64::INFINITY).contains(&squares) {
             return false;
         }
         // The passes overwrite the direction's residual, which another trial still needs.
-        let residual = &mut self.spare[..self.riccati.residual.len()];
-        residual.copy_from_slice(&self.riccati.residual);
-        self.riccati
-            .solve(&self.stages, Pass::Primal, &mut self.corrections);
-        self.riccati.residual.copy_from_slice(residual);
-        size(problem, &self.corrections) < length * length * size(problem, &self.steps)
-            && reach(problem, &self.corrections) < STEP_CAP
+        let residual = &mut self.spare[..riccati.residual.len()];
+        residual.copy_from_slice(&riccati.residual);
+        riccati.solve(stages, Pass::Primal, &mut self.corrections);
+        riccati.residual.copy_from_slice(residual);
+        size(problem, &self.corrections) < length * length * size(problem, steps)
+            && reach(problem, &self.corrections) < TUNING.step_cap
     }
 
     /// Simulates under the policy, leaving the share `open` of each gap.
-    fn simulate(&mut self, problem: &mut dyn Transcription, length: f64, open: f64) {
-        self.trial[0].copy_from(&self.nodes[0]);
-        for (k, stage) in self.stages[..self.stages.len() - 1].iter().enumerate() {
-            let (before, after) = self.trial.split_at_mut(k + 1);
-            let (node, next, from, step) = (
-                &mut before[k],
-                &mut after[0],
-                &self.nodes[k],
-                &self.steps[k].signals,
-            );
+    fn simulate(
+        &mut self,
+        problem: &mut dyn Transcription,
+        from: &[Node],
+        model: &mut Model,
+        length: f64,
+        open: f64,
+    ) {
+        self.nodes[0].copy_from(&from[0]);
+        for (k, stage) in model.stages[..from.len() - 1].iter().enumerate() {
+            let (before, after) = self.nodes.split_at_mut(k + 1);
+            let (node, next) = (&mut before[k], &mut after[0]);
+            let (from, step) = (&from[k], &model.steps[k].signals);
             let (nx, astray) = (stage.shape.nx, &mut self.spare[..step.len()]);
             let (x, u) = astray.split_at_mut(nx);
             x.copy_from_slice(&node.signals[..nx]);
             add_scaled(x, -1.0, &from.signals);
             problem.anchor_difference(from, node, x);
             add_scaled(x, -length, step);
-            self.riccati.feedback(k, x, u);
+            model.riccati.feedback(k, x, u);
             stage.push_forward(astray);
             for i in nx..step.len() {
                 node.signals[i] = from.signals[i] + length * step[i] + astray[i];
@@ -120,6 +148,31 @@ impl Solver {
             add_scaled(&mut next.signals, -open, &from.gap);
             problem.move_anchor(next, -open, &from.gap);
         }
-        problem.evaluate(&mut self.trial);
+        problem.evaluate(&mut self.nodes);
     }
+}
+
+/// Moves every node along its step, all at once.
+fn shift(
+    problem: &mut dyn Transcription,
+    from: &[Node],
+    steps: &[Step],
+    length: f64,
+    to: &mut [Node],
+) {
+    for ((node, from), step) in to.iter_mut().zip(from).zip(steps) {
+        for ((to, from), step) in node
+            .signals
+            .iter_mut()
+            .zip(&from.signals)
+            .zip(&step.signals)
+        {
+            *to = from + length * step;
+        }
+        if !from.anchor.is_empty() {
+            node.anchor.copy_from_slice(&from.anchor);
+            problem.move_anchor(node, length, &step.signals);
+        }
+    }
+    problem.evaluate(to);
 }

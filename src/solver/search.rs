@@ -5,50 +5,30 @@
 //! the cost and the merit rise while the iterate is far from feasible. It cannot cycle, since its
 //! record only falls.
 
+use std::time::Instant;
+
+use super::barrier::Lengths;
 use super::direction::Direction;
-use super::measure::{Measure, Point};
-use super::{Rollout, Solver, Transcription};
+use super::iterate::Iterate;
+use super::measure::Measure;
+use super::merit::Merit;
+use super::model::Model;
+use super::pricing::Aim;
+use super::regularization::Stride;
+use super::rollout::Trial;
+use super::tuning::TUNING;
+use super::{Rollout, Transcription};
 use crate::matrix::largest;
 
-/// No position moves further in one step, in radians or metres, or a joint may wind round to a
-/// distant solution.
-pub(super) const STEP_CAP: f64 = 0.7;
-
-const MOST_TRIALS: usize = 8;
-/// Armijo's share of the expected improvement.
-const LEAST_AGREEMENT: f64 = 0.05;
-/// A lower merit excuses a tenfold rise of the infeasibility, and this much more.
-const TAME: f64 = 1e3;
-/// A step of less reach is near the end, where a correction often saves an iteration.
-const FINISHING: f64 = 0.02;
-
-/// How a line search went.
-pub(super) struct Search {
-    /// The accepted step length; 0 if none was.
-    pub length: f64,
-    /// The largest change of a position in the step.
-    pub reach: f64,
-    /// The merit's fall that a full step promised.
-    pub expected: f64,
-    /// The merit's fall in the accepted step, over the expected one.
-    pub agreement: f64,
-    /// Whether the first length was refused.
-    pub shortened: bool,
-}
-
-/// What trial points are judged against.
-struct Standard {
-    now: Measure,
-    merit: f64,
-    slope: f64,
+pub(super) struct LineSearch {
+    pub trial: Trial,
+    /// The least infeasibility that has earned a step its acceptance.
     record: f64,
-    /// Changes of the merit below this are rounding.
-    noise: f64,
-    /// Whether any finite point will do.
-    must_jump: bool,
+    /// The steps in a row that went almost nowhere.
+    short_steps: usize,
 }
 
-struct Verdict {
+struct Judgement {
     measure: Measure,
     agreement: f64,
     /// Whether it passes by the second rule.
@@ -56,106 +36,108 @@ struct Verdict {
     accepted: bool,
 }
 
-impl Solver {
-    /// Moves the iterate, which `now` measures, along the direction. `record` is the least
-    /// infeasibility that has earned a step its acceptance. `may_finish` says that the step could be the last.
-    pub(super) fn search(
-        &mut self,
-        problem: &mut dyn Transcription,
-        direction: &Direction,
-        may_finish: bool,
-        now: &mut Measure,
-        record: &mut f64,
-    ) -> Search {
-        let standard = Standard {
-            now: *now,
-            merit: self.merit(Point::Iterate, now),
-            slope: self.merit_slope(),
-            record: *record,
-            noise: 1e-12 * (now.cost.abs() + self.regularization.scale),
-            // Single shooting closes the guess's gaps at any length, so there is nothing to compare with.
-            must_jump: self.settings.rollout == Rollout::Single
-                && self.nodes.iter().any(|node| largest(&node.gap) > 1e-9),
-        };
-        let expected = 0.5 * standard.slope.abs();
-        let mut length = (STEP_CAP / direction.reach).min(direction.lengths.0);
-        for trial in 0..MOST_TRIALS {
-            self.roll_out(problem, length);
-            let mut verdict = self.judge(problem, &standard, length);
-            let finishing = may_finish
-                && length > 0.9
-                && direction.reach < FINISHING
-                && !verdict.measure.is_feasible();
-            if (!verdict.accepted || finishing) && self.bend(problem, length) {
-                verdict = self.judge(problem, &standard, length);
-            }
-            let Verdict {
-                measure,
-                agreement,
-                nearer,
-                accepted,
-            } = verdict;
-
-            if accepted {
-                *record = if nearer {
-                    record.min(measure.infeasibility)
-                } else {
-                    *record
-                };
-                *now = measure;
-                std::mem::swap(&mut self.nodes, &mut self.trial);
-                self.barrier.accept(length, direction.lengths.1);
-                let agreement = if nearer {
-                    agreement.max(1.0)
-                } else {
-                    agreement
-                };
-                return Search {
-                    length,
-                    reach: length * direction.reach,
-                    expected,
-                    agreement,
-                    shortened: trial > 0,
-                };
-            }
-            // The least of the parabola through what was seen, within reason.
-            length *= if agreement < 0.0 {
-                (2.0 - agreement).recip().max(0.2)
-            } else {
-                0.5
-            };
-        }
-        Search {
-            length: 0.0,
-            reach: 0.0,
-            expected,
-            agreement: 0.0,
-            shortened: true,
+impl LineSearch {
+    pub fn new(trial: Trial) -> Self {
+        Self {
+            trial,
+            record: f64::INFINITY,
+            short_steps: 0,
         }
     }
 
-    fn judge(&mut self, problem: &dyn Transcription, standard: &Standard, length: f64) -> Verdict {
-        let Standard {
-            now,
-            merit,
-            slope,
-            record,
-            noise,
-            must_jump,
-        } = *standard;
-        let measure = self.measure(problem, Point::Trial, problem.rows_may_conflict());
-        let expected = slope.abs() * length * (1.0 - 0.5 * length);
-        let agreement = (merit - self.merit(Point::Trial, &measure) + noise) / (expected + noise);
-        let (before, after, shrink) =
-            (now.infeasibility, measure.infeasibility, 1.0 - 0.3 * length);
+    pub fn restart(&mut self) {
+        (self.record, self.short_steps) = (f64::INFINITY, 0);
+    }
+
+    pub fn has_stalled(&self) -> bool {
+        self.short_steps >= TUNING.stall_steps
+    }
+
+    /// Moves the iterate along the direction. `may_finish` says that the step could be the last.
+    pub fn step(
+        &mut self,
+        problem: &mut dyn Transcription,
+        iterate: &mut Iterate,
+        model: &mut Model,
+        direction: &Direction,
+        may_finish: bool,
+    ) -> Stride {
+        let (began, aim) = (Instant::now(), direction.aim);
+        let merit = Merit::new(iterate, model, aim);
+        let may_finish = may_finish && direction.reach < TUNING.finishing_reach;
+        let mut length = (TUNING.step_cap / direction.reach).min(direction.lengths.primal);
+        let mut stride = Stride {
+            length: 0.0,
+            reach: 0.0,
+            expected: 0.5 * merit.slope.abs(),
+            agreement: 0.0,
+            shortened: false,
+        };
+        for _ in 0..TUNING.most_trials {
+            self.trial.roll_out(problem, &iterate.nodes, model, length);
+            let mut judged = self.judge(problem, iterate, model, (&merit, aim), length);
+            let finishing =
+                may_finish && length > TUNING.finishing_length && !judged.measure.is_feasible();
+            let may_bend = (!judged.accepted || finishing) && !matches!(aim, Aim::Physical(_));
+            if may_bend && self.trial.bend(problem, &iterate.nodes, model, length) {
+                judged = self.judge(problem, iterate, model, (&merit, aim), length);
+            }
+            if judged.accepted {
+                (stride.length, stride.reach, stride.agreement) =
+                    (length, length * direction.reach, judged.agreement);
+                if judged.nearer {
+                    self.record = self.record.min(judged.measure.infeasibility(aim));
+                    stride.agreement = judged.agreement.max(1.0);
+                }
+                iterate.measure = judged.measure;
+                std::mem::swap(&mut iterate.nodes, &mut self.trial.nodes);
+                iterate.barrier.accept(Lengths {
+                    primal: length,
+                    ..direction.lengths
+                });
+                break;
+            }
+            // The least of the parabola through what was seen, within reason.
+            let (least, most) = TUNING.backtracking;
+            length *= (2.0 - judged.agreement.min(0.0)).recip().clamp(least, most);
+            stride.shortened = true;
+        }
+        self.short_steps = match stride.length < TUNING.stall_length {
+            true => self.short_steps + 1,
+            false => 0,
+        };
+        model.timing.rollout += began.elapsed();
+        stride
+    }
+
+    fn judge(
+        &self,
+        problem: &dyn Transcription,
+        iterate: &mut Iterate,
+        model: &mut Model,
+        (merit, aim): (&Merit, Aim),
+        length: f64,
+    ) -> Judgement {
+        let (now, trial) = (iterate.measure, &self.trial.nodes);
+        let measure = Measure::of(problem, trial, &mut iterate.barrier, Some(model));
+        let agreement = merit.agreement(iterate, model, (trial, &measure), length);
+        let (before, after) = (now.infeasibility(aim), measure.infeasibility(aim));
+        let (shrink, restoring) = (
+            1.0 - TUNING.least_approach * length,
+            matches!(aim, Aim::Physical(_)),
+        );
         // An exact Hessian can make the merit rise along a step toward the constraints.
         let nearer = after < shrink * before
-            && (slope > 0.0 || after < shrink.sqrt() * record)
-            && before > 1e-6
-            || self.restoring && measure.physical_error() < now.physical_error();
-        let lower = agreement > LEAST_AGREEMENT && after < TAME + 10.0 * before && !self.restoring;
-
-        Verdict {
+            && (merit.slope > 0.0 || after < shrink.sqrt() * self.record)
+            && before > TUNING.near_enough
+            || restoring && measure.physical_error() < now.physical_error();
+        let lower = agreement > TUNING.least_agreement
+            && after < TUNING.tame_error + TUNING.tame_factor * before
+            && !restoring;
+        // Single shooting closes the guess's gaps at any length, so there is nothing to compare with.
+        let must_jump = self.trial.kind == Rollout::Single
+            && (iterate.nodes.iter()).any(|node| largest(&node.gap) > TUNING.open_gap);
+        Judgement {
             measure,
             agreement,
             nearer,

@@ -70,6 +70,16 @@ pub(crate) struct Terms {
 }
 
 impl Terms {
+    /// Makes room for this many signals and bounds.
+    pub fn reserve(&mut self, signals: usize, bounds: usize) {
+        self.weights
+            .reserve(signals.saturating_sub(self.weights.len()));
+        self.targets
+            .reserve(signals.saturating_sub(self.targets.len()));
+        self.bounds
+            .reserve(bounds.saturating_sub(self.bounds.len()));
+    }
+
     /// Forgets every term, and keeps the memory.
     pub fn reset(&mut self, signals: usize) {
         for list in [&mut self.weights, &mut self.targets] {

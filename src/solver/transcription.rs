@@ -2,9 +2,9 @@
 
 use std::ops::Range;
 
-use super::Terms;
+use super::{Size, Terms};
 use crate::lq::{Shape, Stage, Step};
-use crate::matrix::zeros;
+use crate::matrix::{Span, refill, zeros};
 
 /// One node of an iterate.
 #[derive(Clone)]
@@ -29,6 +29,13 @@ impl Node {
         }
     }
 
+    /// Takes a shape that it has room for, and keeps its state.
+    pub fn reshape(&mut self, shape: Shape) {
+        self.signals.truncate(shape.nx);
+        self.signals.resize(shape.signals(), 0.0);
+        refill(&mut self.rows, shape.nh);
+    }
+
     pub fn copy_from(&mut self, other: &Self) {
         self.signals.copy_from_slice(&other.signals);
         self.anchor.copy_from_slice(&other.anchor);
@@ -37,13 +44,27 @@ impl Node {
     }
 }
 
+pub(super) fn copy_nodes(from: &[Node], to: &mut [Node]) {
+    (to.iter_mut().zip(from)).for_each(|(to, from)| to.copy_from(from));
+}
+
 /// An optimal-control problem of N + 1 nodes, of which the first has a given state.
 ///
 /// The problem computes signals and their derivatives. Costs and inequalities are [`Terms`] on
 /// those signals, which the solver handles.
 pub(crate) trait Transcription: Send + Sync {
-    /// The linearization's storage, one for each node.
-    fn stages(&self) -> Vec<Stage>;
+    fn size(&self, k: usize) -> Size;
+
+    /// The linearization's storage, for a node of up to this shape.
+    fn stage(&self, room: Shape) -> Stage;
+
+    /// Narrows the outputs that depend on each column of node `k`'s x and u, which come as all.
+    fn mark_spans(&self, _k: usize, _spans: &mut [Span]) {}
+
+    /// An anchor that is valid.
+    fn anchor(&self) -> &[f64] {
+        &[]
+    }
 
     fn terms(&self, k: usize) -> &Terms;
 
@@ -57,6 +78,13 @@ pub(crate) trait Transcription: Send + Sync {
     /// Fills in every node's outputs, rows and gap. A transcription that decides some outputs, as
     /// forward dynamics does the efforts, instead moves the controls until they give those.
     fn evaluate(&mut self, nodes: &mut [Node]);
+
+    /// Called before every linearization. A problem whose bounded outputs stand in for something
+    /// else, such as the nearest pairs of shapes, may choose them anew and rewrite them in `nodes`.
+    /// Says whether it did.
+    fn revise(&mut self, _nodes: &mut [Node]) -> bool {
+        false
+    }
 
     /// Evaluates node `k` far enough to write the state that it leads to.
     fn advance(&mut self, k: usize, node: &mut Node, next: &mut Node);

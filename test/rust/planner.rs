@@ -8,7 +8,8 @@ use endpoint_ddp::dynamics::{Kinematics, RigidBody};
 use endpoint_ddp::model::Rotor;
 use endpoint_ddp::nalgebra::{DVector, Vector3};
 use endpoint_ddp::problem::{
-    Inequality, Limits, Phase, Planner, Problem, Term, Trajectory, Weight,
+    Contact, ContactKind, Cost, Inequality, Limits, Phase, Planner, Problem, Term, Trajectory,
+    Weight,
 };
 use endpoint_ddp::solver::{
     Dynamics, Factorization, Hessian, Rollout, Settings, Status, VectorPath,
@@ -397,14 +398,31 @@ fn budgets_and_observers_stop_a_solve() {
 }
 
 #[test]
-fn a_refused_update_stops_solves_and_a_new_shape_rebuilds() {
+fn a_refused_update_is_undone_and_a_new_shape_rebuilds() {
     let mut planner = solved(arm(), Settings::default());
-    assert!(
-        planner
-            .update(|problem| problem.start_q[0] = f64::NAN)
-            .is_err()
-    );
-    assert_eq!(planner.solve().status, Status::InvalidProblem);
+    planner.update(|problem| goal(problem).y += 0.01).unwrap();
+    let (accepted, cost) = (planner.problem().clone(), planner.solve().cost);
+    let bad_changes: [fn(&mut Problem); 3] = [
+        |problem| (problem.start_q[0], goal(problem).x) = (f64::NAN, 9.0),
+        |problem| problem.phases.clear(),
+        // Valid, but too large for a workspace.
+        |problem| {
+            problem.phases[0].steps = 100_000;
+            problem
+                .costs
+                .extend(vec![Cost::new(Term::Com(Vector3::zeros()), 1.0); 200]);
+        },
+    ];
+    for change in bad_changes {
+        assert!(planner.update(change).is_err());
+        assert_eq!(*planner.problem(), accepted);
+        let summary = planner.solve();
+        assert!(
+            summary.status == Status::Converged && summary.iterations <= 3,
+            "{summary:?}"
+        );
+        assert!((summary.cost - cost).abs() < 1e-6 * cost);
+    }
     planner
         .update(|problem| (problem.start_q[0], problem.phases[0].steps) = (0.1, 60))
         .unwrap();
@@ -506,4 +524,82 @@ fn a_solution_given_as_a_guess_is_kept() {
         summary.status == Status::Converged && summary.iterations <= 4,
         "{summary:?}"
     );
+}
+
+/// The arm's tool is held for six steps in every twelve. `first` is where in that cycle the horizon starts.
+fn schedule(problem: &mut Problem, first: usize) {
+    for (k, phase) in problem.phases.iter_mut().enumerate() {
+        phase.contacts.clear();
+        phase.contacts.extend(((first + k) % 12 < 6).then_some(0));
+    }
+}
+
+#[test]
+fn a_horizon_shifts_through_a_contact_schedule_without_allocating() {
+    for (dynamics, factorization) in DYNAMICS
+        .into_iter()
+        .zip([Factorization::NullQr, Factorization::Schur])
+    {
+        let mut problem = arm();
+        problem.start_q = vec![0.1, 0.3, 0.6, 0.2, 0.5, 0.1];
+        let mut contact = Contact::new(
+            "tool",
+            problem.robot.frame("tool").unwrap(),
+            ContactKind::Point,
+        );
+        contact.damping = 10.0;
+        problem.contacts = vec![contact];
+        problem.endpoint_constraints = vec![Term::Posture(vec![0.15, 0.3, 0.65, 0.2, 0.5, 0.3])];
+        problem.phases = vec![Phase::timed(1, 0.02); 30];
+        problem
+            .phases
+            .iter_mut()
+            .for_each(|phase| phase.contacts.reserve(1));
+        schedule(&mut problem, 0);
+        let settings = settings(|s| {
+            (s.dynamics, s.factorization, s.tolerance) = (dynamics, factorization, 1e-9)
+        });
+        let mut planner = solved(problem, settings.clone());
+        for cycle in 1..15 {
+            let before = planner.trajectory().clone();
+            assert_eq!(
+                0,
+                allocations(|| planner
+                    .shift(1, |problem| schedule(problem, cycle))
+                    .unwrap())
+            );
+            assert_eq!(planner.trajectory().q[..30], before.q[1..]);
+            assert_eq!(planner.trajectory().forces[..29], before.forces[1..]);
+            assert_eq!(
+                0,
+                allocations(|| assert_eq!(planner.solve().status, Status::Converged))
+            );
+            let anew = solved(planner.problem().clone(), settings.clone());
+            assert!(
+                distance(&planner.trajectory().q, &anew.trajectory().q) < 1e-6,
+                "cycle {cycle}"
+            );
+        }
+        let error = planner.shift(31, |_| {}).unwrap_err();
+        assert_eq!(error.to_string(), "shift: 31 steps, and the horizon has 30");
+    }
+}
+
+#[test]
+fn more_iterations_never_give_a_worse_plan() {
+    let mut problem = arm();
+    (problem.phases[0].dt, problem.limits.joint) = (0.002, false);
+    let mut least = f64::INFINITY;
+    for iterations in (4..120).step_by(6) {
+        let mut planner =
+            Planner::new(problem.clone(), settings(|s| s.max_iterations = iterations)).unwrap();
+        let summary = planner.solve();
+        let error = summary.endpoint_error + 10.0 * summary.limit_error;
+        assert!(
+            error < least + 0.05 || summary.status == Status::Unreachable,
+            "{summary:?} after {least}"
+        );
+        assert!(summary.limit_error < 0.1, "{summary:?}");
+        least = least.min(error);
+    }
 }

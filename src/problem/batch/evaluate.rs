@@ -2,7 +2,6 @@
 
 use super::transfer::scatter;
 use super::{Batch, Pass, Worker};
-use crate::problem::Term;
 use crate::simd::Lanes;
 use crate::solver::Node;
 use crate::spatial::Six;
@@ -23,15 +22,14 @@ impl<T: Lanes> Worker<T> {
         self.write_tasks(batch, nodes);
         for (term, row) in batch.constraints() {
             let Node { signals, rows, .. } = &mut nodes[0];
-            match term {
-                Term::Velocity => rows[row..][..batch.layout.nv]
-                    .copy_from_slice(&signals[batch.layout.velocities()]),
-                Term::Posture(targets) => {
-                    for (i, signal) in batch.layout.joint_positions().enumerate() {
-                        rows[row + i] = signals[signal] - targets[i];
-                    }
-                }
-                _ => {}
+            for (i, signal) in batch
+                .layout
+                .signals_of(term)
+                .into_iter()
+                .flatten()
+                .enumerate()
+            {
+                rows[row + i] = signals[signal] - term.target(i);
             }
         }
     }

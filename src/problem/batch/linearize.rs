@@ -6,7 +6,6 @@ use super::transfer::drain_row;
 use super::{Batch, Pass, Worker};
 use crate::dynamics::{Row, rnea};
 use crate::lq::Stage;
-use crate::problem::Term;
 use crate::simd::Lanes;
 use crate::solver::Node;
 
@@ -42,12 +41,13 @@ impl<T: Lanes> Worker<T> {
             );
         }
         for (term, row) in batch.constraints() {
-            let columns = match term {
-                Term::Velocity => batch.layout.velocities(),
-                Term::Posture(_) => batch.layout.joint_positions(),
-                _ => continue,
-            };
-            for (i, column) in columns.enumerate() {
+            for (i, column) in batch
+                .layout
+                .signals_of(term)
+                .into_iter()
+                .flatten()
+                .enumerate()
+            {
                 stages[0].hx[(row + i, column)] = 1.0;
             }
         }

@@ -162,12 +162,7 @@ impl<T: Lanes> Worker<T> {
     #[inline(always)]
     fn new(context: &Context) -> Self {
         let (tree, most) = (&context.tree, context.largest);
-        let forces = context
-            .layouts
-            .iter()
-            .map(|layout| layout.forces)
-            .max()
-            .unwrap_or(0);
+        let forces = context.most_forces;
         let zero = T::zero();
         let buffer = |len: usize| vec![zero; len.next_multiple_of(MAX_LANES)];
         Self {

@@ -1,0 +1,219 @@
+//! One solve of a planner: an attempt from its iterate, and others while that gives no plan.
+
+use std::ops::ControlFlow;
+use std::time::{Duration, Instant};
+
+use super::convert::{from_nodes, set_state, to_nodes};
+use super::seeder::Seeder;
+use super::{Planner, plausibility};
+use crate::seed::Route;
+use crate::solver::{Budget, Iteration, Observer, Status, Summary, Transcription};
+
+/// With limits that yield, a first step that ends this far outside one could not have been inside.
+const CLEARLY_OUTSIDE: f64 = 1e-4;
+
+/// The attempts of one solve, which share its budget and its count of iterations.
+pub(super) struct Attempts<'a, 'b> {
+    planner: &'a mut Planner,
+    observer: &'a mut Observer<'b>,
+    began: Instant,
+    budget: Budget,
+    /// Of the best plan so far, with the work of all attempts.
+    summary: Option<Summary>,
+}
+
+fn is_lost(status: Status) -> bool {
+    matches!(status, Status::Stalled | Status::Unreachable)
+}
+
+impl<'a, 'b> Attempts<'a, 'b> {
+    pub fn new(planner: &'a mut Planner, observer: &'a mut Observer<'b>) -> Self {
+        Self {
+            began: Instant::now(),
+            budget: Budget::new(&planner.solver.settings),
+            planner,
+            observer,
+            summary: None,
+        }
+    }
+
+    /// The attempt from the iterate, or from the first route if the planner has none.
+    pub fn first(&mut self) -> Summary {
+        if std::mem::take(&mut self.planner.fresh) {
+            self.seed(Seeder::ladder(self.planner.problem()).attempt().route);
+        }
+        self.attempt();
+        self.conclude(None)
+    }
+
+    /// That attempt and, while none gives a plan, those from the other routes.
+    pub fn all(&mut self) -> Summary {
+        let (mut ladder, was_fresh) = (Seeder::ladder(self.planner.problem()), self.planner.fresh);
+        let first = self.first();
+        if !is_lost(first.status) {
+            return first;
+        }
+        if self.planner.problem().joint_outside_limits().is_some() {
+            return self.come_back_inside();
+        }
+        let Planner {
+            seeder,
+            transcription,
+            ..
+        } = &mut *self.planner;
+        if first.status == Status::Unreachable
+            && seeder.is_out_of_reach(&transcription.context.problem, self.budget.deadline)
+        {
+            return self.conclude(None);
+        }
+        let (mut has_more, mut is_confirmed) = (!was_fresh || ladder.climb(), false);
+        while has_more {
+            let status = match self.budget.spent(self.iterations(), Duration::ZERO) {
+                Some(status) => status,
+                None if self.seed(ladder.attempt().route) => self.attempt(),
+                None => {
+                    has_more = ladder.climb();
+                    continue;
+                }
+            };
+            match status {
+                Status::MaxIterations | Status::TimeBudget if is_confirmed => break,
+                // A verdict that no other route has borne out is not given.
+                Status::MaxIterations | Status::TimeBudget | Status::Interrupted => {
+                    return self.conclude(Some(status));
+                }
+                Status::Converged => break,
+                _ => (has_more, is_confirmed) = (ladder.climb(), true),
+            }
+        }
+        self.conclude(None)
+    }
+
+    /// Plans with limits that yield where the start breaks them, so that the robot comes back as
+    /// fast as its motors allow. If that is in time after all, the plan is a route like any other.
+    fn come_back_inside(&mut self) -> Summary {
+        self.planner.transcription.context.set_lenient(true);
+        self.seed(Seeder::ladder(self.planner.problem()).attempt().route);
+        self.planner.solver.drop_result();
+        let status = self.attempt();
+        self.planner.transcription.context.set_lenient(false);
+        self.planner.solver.drop_result();
+        // An attempt of no iterations measures the plan against the problem as it is stated.
+        let whole = self.budget;
+        self.budget.iterations = self.iterations();
+        self.attempt();
+        self.budget = whole;
+        if !matches!(status, Status::Converged | Status::Unreachable) {
+            return self.conclude(Some(status));
+        }
+        if self.conclude(None).limit_error > CLEARLY_OUTSIDE {
+            return self.conclude(Some(Status::StartOutsideLimits));
+        }
+        self.planner.solver.drop_result();
+        self.attempt();
+        self.conclude(None)
+    }
+
+    fn iterations(&self) -> usize {
+        self.summary.map_or(0, |summary| summary.iterations)
+    }
+
+    /// Makes the route the iterate, if the problem has such a route.
+    fn seed(&mut self, route: Route) -> bool {
+        let Planner {
+            transcription,
+            solver,
+            seeder,
+            trajectory,
+            ..
+        } = &mut *self.planner;
+        if !seeder.write(
+            &transcription.context,
+            route,
+            self.budget.deadline,
+            trajectory,
+        ) {
+            return false;
+        }
+        tracing::debug!(target: "endpoint_ddp::planner", ?route, "attempt");
+        solver.forget();
+        to_nodes(&transcription.context, trajectory, solver.guess_mut());
+        if std::mem::take(&mut transcription.forward) {
+            transcription.evaluate(solver.guess_mut());
+            transcription.forward = true;
+        }
+        true
+    }
+
+    /// Solves from the iterate, and gives that attempt's own status.
+    fn attempt(&mut self) -> Status {
+        let done = self.iterations();
+        let Planner {
+            transcription,
+            solver,
+            trajectory,
+            kinematics,
+            ..
+        } = &mut *self.planner;
+        let problem = &transcription.context.problem;
+        set_state(
+            &transcription.context,
+            &problem.start_q,
+            &problem.start_v,
+            &mut solver.guess_mut()[0],
+        );
+        if self.summary.is_none() {
+            solver.drop_result();
+        }
+        let budget = Budget {
+            iterations: self.budget.iterations - done,
+            ..self.budget
+        };
+        let mut observer = |at: &Iteration| -> ControlFlow<()> {
+            (self.observer)(&Iteration {
+                number: done + at.number,
+                ..*at
+            })
+        };
+        let mut summary = solver.solve(transcription, budget, &mut observer);
+        from_nodes(&transcription.context, solver.result(), trajectory);
+        if solver.has_improved()
+            && matches!(summary.status, Status::Converged | Status::Unreachable)
+        {
+            if let Some(objection) =
+                plausibility::objection(&transcription.context, trajectory, kinematics)
+            {
+                summary.status = objection.status(&transcription.context.problem);
+                solver.reject_result();
+            }
+        } else if summary.status == Status::Converged {
+            // It is no better than a plan that was rejected.
+            summary.status = Status::Unreachable;
+        }
+        let status = summary.status;
+        if let Some(earlier) = &self.summary {
+            summary.add_work(earlier);
+            if !solver.has_improved() {
+                (summary.status, summary.kkt_residual) = (earlier.status, earlier.kkt_residual);
+            }
+        }
+        self.summary = Some(summary);
+        status
+    }
+
+    fn conclude(&mut self, status: Option<Status>) -> Summary {
+        let Planner {
+            transcription,
+            solver,
+            trajectory,
+            ..
+        } = &mut *self.planner;
+        from_nodes(&transcription.context, solver.result(), trajectory);
+        let summary = self.summary.expect("every solve makes an attempt");
+        Summary {
+            status: status.unwrap_or(summary.status),
+            elapsed: self.began.elapsed(),
+            ..summary
+        }
+    }
+}

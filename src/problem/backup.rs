@@ -1,0 +1,96 @@
+//! The last problem that was accepted, to go back to when a change is refused.
+
+use std::mem::discriminant;
+
+use super::{Cost, Phase, Problem, Term, Weight};
+
+/// Keeping it up to date allocates only for a kind of part that it has not held before.
+pub(super) struct Backup {
+    pub problem: Problem,
+    /// Phases that a longer schedule has left behind.
+    spare: Vec<Phase>,
+}
+
+impl Backup {
+    pub fn new(problem: &Problem) -> Self {
+        let mut problem = problem.clone();
+        // A horizon that moves on has a phase more at some times than at others.
+        let mut spare = vec![problem.phases[0].clone(); 2];
+        problem.phases.reserve(spare.len());
+        spare.reserve(problem.phases.len());
+        for phase in problem.phases.iter_mut().chain(&mut spare) {
+            phase.contacts.reserve(problem.contacts.len());
+        }
+        Self { problem, spare }
+    }
+
+    /// Becomes equal to `from`. What a control loop changes is copied in place.
+    pub fn keep(&mut self, from: &Problem) {
+        self.keep_phases(&from.phases);
+        let to = &mut self.problem;
+        to.start_q.clone_from(&from.start_q);
+        to.start_v.clone_from(&from.start_v);
+        to.load.clone_from(&from.load);
+        to.limits = from.limits;
+        copy_costs(&mut to.costs, &from.costs);
+        copy_costs(&mut to.endpoint_costs, &from.endpoint_costs);
+        for (to, from) in to
+            .endpoint_constraints
+            .iter_mut()
+            .zip(&from.endpoint_constraints)
+        {
+            copy_term(to, from);
+        }
+        for (to, from) in to.inequalities.iter_mut().zip(&from.inequalities) {
+            copy_term(&mut to.term, &from.term);
+            to.bounds.clone_from(&from.bounds);
+        }
+        for (to, from) in to.contacts.iter_mut().zip(&from.contacts) {
+            (to.damping, to.friction, to.sole) = (from.damping, from.friction, from.sole);
+        }
+        for (to, from) in to.robot.joints.iter_mut().zip(&from.robot.joints) {
+            (to.lower, to.upper, to.armature, to.damping) =
+                (from.lower, from.upper, from.armature, from.damping);
+            (to.velocity_limit, to.effort_limit) = (from.velocity_limit, from.effort_limit);
+        }
+        if to != from {
+            *self = Self::new(from);
+        }
+    }
+
+    fn keep_phases(&mut self, from: &[Phase]) {
+        let phases = &mut self.problem.phases;
+        phases.append(&mut self.spare);
+        for (i, from) in from.iter().enumerate().take(phases.len()) {
+            let kinds = |cost: &Cost| (discriminant(&cost.term), discriminant(&cost.weight));
+            let alike = |to: &Phase| to.costs.iter().map(kinds).eq(from.costs.iter().map(kinds));
+            let offset = phases[i..].iter().position(alike).unwrap_or(0);
+            phases.swap(i, i + offset);
+            let to = &mut phases[i];
+            (to.impact, to.steps, to.dt) = (from.impact, from.steps, from.dt);
+            to.contacts.clone_from(&from.contacts);
+            copy_costs(&mut to.costs, &from.costs);
+            (to.guess.position, to.guess.rotation) = (from.guess.position, from.guess.rotation);
+            to.guess.joints.clone_from(&from.guess.joints);
+        }
+        self.spare
+            .extend(phases.drain(from.len().min(phases.len())..));
+    }
+}
+
+fn copy_costs(to: &mut [Cost], from: &[Cost]) {
+    for (to, from) in to.iter_mut().zip(from) {
+        copy_term(&mut to.term, &from.term);
+        match (&mut to.weight, &from.weight) {
+            (Weight::Rows(to), Weight::Rows(from)) => to.clone_from(from),
+            (to, from) => *to = from.clone(),
+        }
+    }
+}
+
+fn copy_term(to: &mut Term, from: &Term) {
+    match (to, from) {
+        (Term::Posture(to), Term::Posture(from)) => to.clone_from(from),
+        (to, from) => *to = from.clone(),
+    }
+}

@@ -1,0 +1,232 @@
+//! The main loop.
+
+use std::ops::ControlFlow::{self, Break, Continue};
+use std::time::{Duration, Instant};
+
+use super::measure::Measure;
+use super::pricing::{Change, Pricing, Progress};
+use super::tuning::TUNING;
+use super::verdict::verdict;
+use super::{Iteration, Settings, Solver, Status, Summary, Timing, Transcription};
+use crate::matrix::norm;
+
+pub(crate) type Observer<'a> = dyn FnMut(&Iteration) -> ControlFlow<()> + Send + 'a;
+
+/// The work that an attempt may do.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Budget {
+    pub iterations: usize,
+    /// No iteration but the first starts that would end after this.
+    pub deadline: Option<Instant>,
+}
+
+impl Budget {
+    /// All that the settings allow, from now on.
+    pub fn new(settings: &Settings) -> Self {
+        Self {
+            iterations: settings.max_iterations,
+            deadline: settings
+                .time_budget
+                .and_then(|time| Instant::now().checked_add(time)),
+        }
+    }
+
+    /// The status of a solve that has no room for another iteration, after `done` of which the
+    /// last took `last`.
+    pub fn spent(&self, done: usize, last: Duration) -> Option<Status> {
+        if done >= self.iterations {
+            return Some(Status::MaxIterations);
+        }
+        let late =
+            done > 0 && (self.deadline).is_some_and(|deadline| Instant::now() + last > deadline);
+        late.then_some(Status::TimeBudget)
+    }
+}
+
+impl Solver {
+    /// Solves from the iterate. The result is the best point since [`Solver::drop_result`].
+    pub fn solve(
+        &mut self,
+        problem: &mut dyn Transcription,
+        budget: Budget,
+        observer: &mut Observer<'_>,
+    ) -> Summary {
+        match self.pool.clone() {
+            Some(pool) => pool.install(|| self.run(problem, budget, observer)),
+            None => self.run(problem, budget, observer),
+        }
+    }
+
+    fn run(
+        &mut self,
+        problem: &mut dyn Transcription,
+        budget: Budget,
+        observer: &mut Observer<'_>,
+    ) -> Summary {
+        let (began, mut last) = (Instant::now(), Duration::ZERO);
+        let mut report = Iteration {
+            kkt_residual: f64::MAX,
+            ..Iteration::default()
+        };
+        self.start(problem);
+        let status = loop {
+            if !self.iterate.measure.is_finite() {
+                break Status::NotFinite;
+            }
+            if let Some(status) = budget.spent(report.number, last) {
+                break status;
+            }
+            let lap = Instant::now();
+            let outcome = self.iterate(problem, &mut report);
+            trace(&report);
+            match (outcome, observer(&report)) {
+                (Break(status), _) => break status,
+                (Continue(()), Break(())) => break Status::Interrupted,
+                (Continue(()), Continue(())) => self.best.consider(&self.iterate, false),
+            }
+            last = lap.elapsed();
+        };
+        self.finish(status, &report, began)
+    }
+
+    /// One linearization, and the step from it.
+    fn iterate(
+        &mut self,
+        problem: &mut dyn Transcription,
+        report: &mut Iteration,
+    ) -> ControlFlow<Status> {
+        let Self {
+            settings,
+            iterate,
+            model,
+            finder,
+            search,
+            pricing,
+            best,
+            ..
+        } = self;
+        let (aim, last_residual) = (pricing.aim(), report.kkt_residual);
+
+        if problem.revise(&mut iterate.nodes) {
+            iterate.measure = Measure::of(problem, &iterate.nodes, &mut iterate.barrier, None);
+            iterate.barrier.reseat();
+            best.outdate();
+        }
+        model.linearize(problem, &iterate.nodes);
+        if model.riccati.has_dependent_rows(&model.stages) {
+            iterate.measure =
+                Measure::of(problem, &iterate.nodes, &mut iterate.barrier, Some(model));
+        }
+        *report = next_report(report, &iterate.measure);
+
+        let direction = finder
+            .find(problem, iterate, model, aim, settings)
+            .map_or_else(Break, Continue)?;
+        (report.damping, report.exact_hessian) = (
+            direction.attempt.damping * iterate.scale,
+            direction.attempt.exact,
+        );
+        iterate.take_duals(
+            &model.steps,
+            aim.price().unwrap_or(0.0) * iterate.measure.miss,
+        );
+
+        let residual = model.stationarity(problem, &iterate.barrier) / iterate.scale;
+        report.kkt_residual = residual.min(f64::MAX);
+        verdict(iterate, model, pricing, residual, settings.tolerance)
+            .map_or(Continue(()), Break)?;
+
+        let may_finish =
+            report.number == 1 || residual < TUNING.nearly_converged * settings.tolerance;
+        let stride = search.step(problem, iterate, model, &direction, may_finish);
+        report.step = stride.length;
+
+        finder
+            .regularization
+            .learn(direction.attempt, &stride, residual / last_residual);
+        let multiplier = norm(iterate.endpoint_multiplier());
+        match pricing.learn(&Progress {
+            measure: &iterate.measure,
+            multiplier,
+            stride,
+        }) {
+            Change::Restart { gap } => {
+                iterate.forget(problem, gap);
+                finder.regularization = Default::default();
+                search.restart();
+            }
+            Change::None if finder.regularization.is_spent() || search.has_stalled() => {
+                return Break(Status::Stalled);
+            }
+            Change::None => {}
+        }
+        Continue(())
+    }
+
+    fn start(&mut self, problem: &mut dyn Transcription) {
+        let began = Instant::now();
+        if !self.iterate.has_duals {
+            self.finder.centring = Default::default();
+        }
+        self.best.open_attempt(&self.iterate.nodes);
+        self.iterate.start(problem, self.settings.tolerance);
+        (self.finder.regularization, self.pricing) = (Default::default(), Pricing::new());
+        self.search.restart();
+        self.best.consider(&self.iterate, false);
+        self.model.timing = Timing {
+            rollout: began.elapsed(),
+            ..Timing::default()
+        };
+    }
+
+    fn finish(&mut self, status: Status, report: &Iteration, began: Instant) -> Summary {
+        let is_final = matches!(status, Status::Converged | Status::Unreachable);
+        self.best.consider(&self.iterate, is_final);
+        let is_lost = matches!(status, Status::Stalled | Status::NotFinite) || !self.best.is_latest;
+        if is_lost {
+            self.return_to_result();
+        }
+        self.iterate.has_duals &= !is_lost && self.pricing.aim().price().is_none();
+        let best = self.best.measure.unwrap_or(self.iterate.measure);
+        let finite = |value: f64| value.min(f64::MAX) + 0.0;
+        Summary {
+            status,
+            iterations: report.number,
+            cost: finite(best.cost),
+            endpoint_error: finite(best.endpoint),
+            dynamics_error: finite(best.dynamics()),
+            limit_error: finite(best.limits),
+            kkt_residual: report.kkt_residual,
+            elapsed: began.elapsed(),
+            timing: self.model.timing,
+        }
+    }
+}
+
+fn next_report(last: &Iteration, now: &Measure) -> Iteration {
+    Iteration {
+        number: last.number + 1,
+        cost: now.cost,
+        endpoint_error: now.endpoint,
+        dynamics_error: now.dynamics(),
+        limit_error: now.limits,
+        kkt_residual: last.kkt_residual,
+        ..Iteration::default()
+    }
+}
+
+fn trace(at: &Iteration) {
+    tracing::debug!(
+        target: "endpoint_ddp::solver",
+        number = at.number,
+        cost = at.cost,
+        endpoint_error = at.endpoint_error,
+        dynamics_error = at.dynamics_error,
+        limit_error = at.limit_error,
+        kkt_residual = at.kkt_residual,
+        step = at.step,
+        damping = at.damping,
+        exact_hessian = at.exact_hessian,
+        "iteration"
+    );
+}
