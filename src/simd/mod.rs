@@ -12,7 +12,7 @@ use std::ops::{Add, AddAssign, Div, Mul, Neg, Sub, SubAssign};
 
 pub(crate) use portable::Portable;
 #[cfg(target_arch = "x86_64")]
-pub(crate) use x86::{Avx2, Avx512};
+pub(crate) use x86::{Avx2, Avx512, HasAvx2, HasAvx512};
 
 /// The most lanes of any path. Matrix rows are padded to a multiple of it.
 pub(crate) const MAX_LANES: usize = 8;
@@ -70,9 +70,21 @@ macro_rules! dispatch {
     ($isa:expr, $lanes:ident => $body:expr) => {
         match $isa {
             #[cfg(target_arch = "x86_64")]
-            $crate::simd::Isa::Avx512(_) => dispatch!(@ $crate::simd::Avx512, $lanes => $body),
+            $crate::simd::Isa::Avx512(_) => {
+                #[derive(Clone, Copy)]
+                struct Proof;
+                // SAFETY: only this arm can name the type, and the set was detected.
+                unsafe impl $crate::simd::HasAvx512 for Proof {}
+                dispatch!(@ $crate::simd::Avx512<Proof>, $lanes => $body)
+            }
             #[cfg(target_arch = "x86_64")]
-            $crate::simd::Isa::Avx2(_) => dispatch!(@ $crate::simd::Avx2, $lanes => $body),
+            $crate::simd::Isa::Avx2(_) => {
+                #[derive(Clone, Copy)]
+                struct Proof;
+                // SAFETY: only this arm can name the type, and the set was detected.
+                unsafe impl $crate::simd::HasAvx2 for Proof {}
+                dispatch!(@ $crate::simd::Avx2<Proof>, $lanes => $body)
+            }
             $crate::simd::Isa::Portable => dispatch!(@ $crate::simd::Portable, $lanes => $body),
             $crate::simd::Isa::Scalar => dispatch!(@ f64, $lanes => $body),
         }
@@ -87,8 +99,11 @@ macro_rules! dispatch {
 }
 pub(crate) use dispatch;
 
-/// `COUNT` numbers that arithmetic acts on at once. The type's memory is exactly those numbers.
-pub(crate) trait Lanes:
+/// `COUNT` numbers that arithmetic acts on at once.
+///
+/// # Safety
+/// The type's memory must be exactly `[f64; COUNT]`, with `COUNT` a divisor of [`MAX_LANES`].
+pub(crate) unsafe trait Lanes:
     Copy
     + Send
     + Sync
@@ -194,38 +209,38 @@ pub(crate) trait Lanes:
 
 /// Implements the arithmetic operators from a function or closure for each.
 macro_rules! operators {
-    ($type:ty, |$a:ident, $b:ident| $add:expr, $sub:expr, $mul:expr, $div:expr) => {
-        operators!(@ $type, Add add, |$a, $b| $add);
-        operators!(@ $type, Sub sub, |$a, $b| $sub);
-        operators!(@ $type, Mul mul, |$a, $b| $mul);
-        operators!(@ $type, Div div, |$a, $b| $div);
-        impl std::ops::Neg for $type {
+    ([$($bound:tt)*] $type:ty, |$a:ident, $b:ident| $add:expr, $sub:expr, $mul:expr, $div:expr) => {
+        operators!(@ [$($bound)*] $type, Add add, |$a, $b| $add);
+        operators!(@ [$($bound)*] $type, Sub sub, |$a, $b| $sub);
+        operators!(@ [$($bound)*] $type, Mul mul, |$a, $b| $mul);
+        operators!(@ [$($bound)*] $type, Div div, |$a, $b| $div);
+        impl<$($bound)*> std::ops::Neg for $type {
             type Output = Self;
             #[inline(always)]
             fn neg(self) -> Self {
                 Self::splat(-0.0) - self
             }
         }
-        impl std::ops::AddAssign for $type {
+        impl<$($bound)*> std::ops::AddAssign for $type {
             #[inline(always)]
             fn add_assign(&mut self, other: Self) {
                 *self = *self + other;
             }
         }
-        impl std::ops::SubAssign for $type {
+        impl<$($bound)*> std::ops::SubAssign for $type {
             #[inline(always)]
             fn sub_assign(&mut self, other: Self) {
                 *self = *self - other;
             }
         }
     };
-    (@ $type:ty, $trait:ident $method:ident, |$a:ident, $b:ident| $body:expr) => {
-        impl std::ops::$trait for $type {
+    (@ [$($bound:tt)*] $type:ty, $trait:ident $method:ident, |$a:ident, $b:ident| $body:expr) => {
+        impl<$($bound)*> std::ops::$trait for $type {
             type Output = Self;
             #[inline(always)]
             fn $method(self, other: Self) -> Self {
                 let ($a, $b) = (self.0, other.0);
-                Self($body)
+                Self::of($body)
             }
         }
     };

@@ -7,15 +7,23 @@ use super::{Lanes, MAX_LANES, operators};
 #[repr(C, align(16))]
 pub(crate) struct Portable([f64; 4]);
 
+impl Portable {
+    #[inline(always)]
+    fn of(lanes: [f64; 4]) -> Self {
+        Self(lanes)
+    }
+}
+
 operators!(
-    Portable,
+    [] Portable,
     |a, b| [a[0] + b[0], a[1] + b[1], a[2] + b[2], a[3] + b[3]],
     [a[0] - b[0], a[1] - b[1], a[2] - b[2], a[3] - b[3]],
     [a[0] * b[0], a[1] * b[1], a[2] * b[2], a[3] * b[3]],
     [a[0] / b[0], a[1] / b[1], a[2] / b[2], a[3] / b[3]]
 );
 
-impl Lanes for Portable {
+// SAFETY: it is an array of its lanes.
+unsafe impl Lanes for Portable {
     const COUNT: usize = 4;
     const TILE: usize = if cfg!(target_arch = "aarch64") { 2 } else { 1 };
 
@@ -75,7 +83,8 @@ impl Lanes for Portable {
     }
 }
 
-impl Lanes for f64 {
+// SAFETY: it is its one lane.
+unsafe impl Lanes for f64 {
     const COUNT: usize = 1;
     const TILE: usize = 2;
 

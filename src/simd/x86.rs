@@ -1,19 +1,33 @@
 //! AVX2 and AVX-512.
 //!
-//! SAFETY of the whole file: an intrinsic needs its instructions, and these types are named only
-//! by `dispatch!`, under an [`Isa`](super::Isa) that was detected. Masked loads and stores touch
-//! no more than the slice that they are given.
+//! SAFETY of the whole file: an intrinsic needs its instructions, and these types exist only for a
+//! proof `P` that the processor has them, which takes an `unsafe impl` to make. Masked loads and
+//! stores touch no more than the slice that they are given.
 
 use std::arch::x86_64::*;
+use std::marker::PhantomData;
 
 use super::{Lanes, MAX_LANES, operators};
 
+/// A proof that [`Avx512`] can run.
+///
+/// # Safety
+/// Only code that runs on a processor with AVX-512F, AVX2 and FMA may be able to name the type.
+pub(crate) unsafe trait HasAvx512: Copy + Send + Sync + 'static {}
+
 #[derive(Clone, Copy)]
 #[repr(transparent)]
-pub(crate) struct Avx512(__m512d);
+pub(crate) struct Avx512<P: HasAvx512>(__m512d, PhantomData<P>);
+
+impl<P: HasAvx512> Avx512<P> {
+    #[inline(always)]
+    fn of(vector: __m512d) -> Self {
+        Self(vector, PhantomData)
+    }
+}
 
 operators!(
-    Avx512,
+    [P: HasAvx512] Avx512<P>,
     |a, b| unsafe { _mm512_add_pd(a, b) },
     unsafe { _mm512_sub_pd(a, b) },
     unsafe { _mm512_mul_pd(a, b) },
@@ -25,7 +39,8 @@ fn mask8(count: usize) -> __mmask8 {
     ((1_u32 << count.min(8)) - 1) as __mmask8
 }
 
-impl Lanes for Avx512 {
+// SAFETY: the vector is its lanes in order.
+unsafe impl<P: HasAvx512> Lanes for Avx512<P> {
     const COUNT: usize = 8;
     const TILE: usize = 5;
 
@@ -40,23 +55,23 @@ impl Lanes for Avx512 {
     }
     #[inline(always)]
     fn splat(x: f64) -> Self {
-        Self(unsafe { _mm512_set1_pd(x) })
+        Self::of(unsafe { _mm512_set1_pd(x) })
     }
     #[inline(always)]
     fn mul_add(self, b: Self, c: Self) -> Self {
-        Self(unsafe { _mm512_fmadd_pd(self.0, b.0, c.0) })
+        Self::of(unsafe { _mm512_fmadd_pd(self.0, b.0, c.0) })
     }
     #[inline(always)]
     fn neg_mul_add(self, b: Self, c: Self) -> Self {
-        Self(unsafe { _mm512_fnmadd_pd(self.0, b.0, c.0) })
+        Self::of(unsafe { _mm512_fnmadd_pd(self.0, b.0, c.0) })
     }
     #[inline(always)]
     fn sqrt(self) -> Self {
-        Self(unsafe { _mm512_sqrt_pd(self.0) })
+        Self::of(unsafe { _mm512_sqrt_pd(self.0) })
     }
     #[inline(always)]
     fn if_above(self, bound: Self, then: Self, otherwise: Self) -> Self {
-        Self(unsafe {
+        Self::of(unsafe {
             _mm512_mask_blend_pd(
                 _mm512_cmp_pd_mask::<_CMP_GT_OQ>(self.0, bound.0),
                 otherwise.0,
@@ -70,7 +85,7 @@ impl Lanes for Avx512 {
     }
     #[inline(always)]
     fn load_part(from: &[f64]) -> Self {
-        Self(unsafe { _mm512_maskz_loadu_pd(mask8(from.len()), from.as_ptr()) })
+        Self::of(unsafe { _mm512_maskz_loadu_pd(mask8(from.len()), from.as_ptr()) })
     }
     #[inline(always)]
     fn store_part(self, to: &mut [f64]) {
@@ -97,12 +112,25 @@ impl Lanes for Avx512 {
     }
 }
 
+/// A proof that [`Avx2`] can run.
+///
+/// # Safety
+/// Only code that runs on a processor with AVX2 and FMA may be able to name the type.
+pub(crate) unsafe trait HasAvx2: Copy + Send + Sync + 'static {}
+
 #[derive(Clone, Copy)]
 #[repr(transparent)]
-pub(crate) struct Avx2(__m256d);
+pub(crate) struct Avx2<P: HasAvx2>(__m256d, PhantomData<P>);
+
+impl<P: HasAvx2> Avx2<P> {
+    #[inline(always)]
+    fn of(vector: __m256d) -> Self {
+        Self(vector, PhantomData)
+    }
+}
 
 operators!(
-    Avx2,
+    [P: HasAvx2] Avx2<P>,
     |a, b| unsafe { _mm256_add_pd(a, b) },
     unsafe { _mm256_sub_pd(a, b) },
     unsafe { _mm256_mul_pd(a, b) },
@@ -119,7 +147,8 @@ fn mask4(count: usize) -> __m256i {
     }
 }
 
-impl Lanes for Avx2 {
+// SAFETY: the vector is its lanes in order.
+unsafe impl<P: HasAvx2> Lanes for Avx2<P> {
     const COUNT: usize = 4;
     const TILE: usize = 3;
 
@@ -134,23 +163,23 @@ impl Lanes for Avx2 {
     }
     #[inline(always)]
     fn splat(x: f64) -> Self {
-        Self(unsafe { _mm256_set1_pd(x) })
+        Self::of(unsafe { _mm256_set1_pd(x) })
     }
     #[inline(always)]
     fn mul_add(self, b: Self, c: Self) -> Self {
-        Self(unsafe { _mm256_fmadd_pd(self.0, b.0, c.0) })
+        Self::of(unsafe { _mm256_fmadd_pd(self.0, b.0, c.0) })
     }
     #[inline(always)]
     fn neg_mul_add(self, b: Self, c: Self) -> Self {
-        Self(unsafe { _mm256_fnmadd_pd(self.0, b.0, c.0) })
+        Self::of(unsafe { _mm256_fnmadd_pd(self.0, b.0, c.0) })
     }
     #[inline(always)]
     fn sqrt(self) -> Self {
-        Self(unsafe { _mm256_sqrt_pd(self.0) })
+        Self::of(unsafe { _mm256_sqrt_pd(self.0) })
     }
     #[inline(always)]
     fn if_above(self, bound: Self, then: Self, otherwise: Self) -> Self {
-        Self(unsafe {
+        Self::of(unsafe {
             _mm256_blendv_pd(
                 otherwise.0,
                 then.0,
@@ -170,7 +199,7 @@ impl Lanes for Avx2 {
     }
     #[inline(always)]
     fn load_part(from: &[f64]) -> Self {
-        Self(unsafe { _mm256_maskload_pd(from.as_ptr(), mask4(from.len())) })
+        Self::of(unsafe { _mm256_maskload_pd(from.as_ptr(), mask4(from.len())) })
     }
     #[inline(always)]
     fn store_part(self, to: &mut [f64]) {
