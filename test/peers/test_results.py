@@ -5,6 +5,7 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pinocchio as pin
 import pytest
 import yaml
 from solver.audit import audit, solved
@@ -97,4 +98,16 @@ def test_feet_do_not_slide_to_a_goal_out_of_reach(command, tmp_path):
     problem["endpoint"]["constraints"][0]["position"] = [0.0, 0.0, 1.0]
     (tmp_path / "problem.yaml").write_text(json.dumps(problem))
     command("solve", tmp_path / "problem.yaml", "--out", tmp_path / "result.json", code=1)
-    assert json.loads((tmp_path / "result.json").read_text())["status"] == "unreachable"
+    result = json.loads((tmp_path / "result.json").read_text())
+    assert result["status"] == "unreachable"
+    robot = Reference(problem)
+    data, feet = robot.model.createData(), []
+    frames = [robot.frame(contact["frame"]) for contact in problem["contacts"].values()]
+    for q in result["q"]:
+        pin.framesForwardKinematics(robot.model, data, np.array(q))
+        feet.append([data.oMf[frame].translation.copy() for frame in frames])
+    rise = result["q"][-1][2] - result["q"][0][2]
+    slide = np.linalg.norm(np.subtract(feet, feet[0]), axis=2).max()
+    # A damped contact drifts by the integrator's error, which is of second order in the step.
+    assert rise > 0.03
+    assert slide < 0.1 * rise
