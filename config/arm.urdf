@@ -14,6 +14,10 @@
       <geometry><cylinder radius="0.07" length="0.08"/></geometry>
       <material name="blue"/>
     </visual>
+    <collision>
+      <origin xyz="0 0 0.04"/>
+      <geometry><cylinder radius="0.07" length="0.08"/></geometry>
+    </collision>
   </link>
   <joint name="shoulder_pan" type="revolute">
     <parent link="base"/>
@@ -34,6 +38,10 @@
       <geometry><cylinder radius="0.055" length="0.1"/></geometry>
       <material name="blue"/>
     </visual>
+    <collision>
+      <origin xyz="0 0 0.05"/>
+      <geometry><cylinder radius="0.055" length="0.1"/></geometry>
+    </collision>
   </link>
   <joint name="shoulder_lift" type="revolute">
     <parent link="turret"/>
@@ -54,6 +62,10 @@
       <geometry><cylinder radius="0.04" length="0.34"/></geometry>
       <material name="blue"/>
     </visual>
+    <collision>
+      <origin xyz="0 0 0.17"/>
+      <geometry><cylinder radius="0.04" length="0.34"/></geometry>
+    </collision>
   </link>
   <joint name="elbow" type="revolute">
     <parent link="upper_arm"/>
@@ -74,6 +86,10 @@
       <geometry><cylinder radius="0.035" length="0.16"/></geometry>
       <material name="blue"/>
     </visual>
+    <collision>
+      <origin xyz="0.08 0 0" rpy="0 1.5707963267948966 0"/>
+      <geometry><cylinder radius="0.035" length="0.16"/></geometry>
+    </collision>
   </link>
   <joint name="wrist_roll" type="revolute">
     <parent link="forearm"/>
@@ -94,6 +110,10 @@
       <geometry><cylinder radius="0.03" length="0.14"/></geometry>
       <material name="blue"/>
     </visual>
+    <collision>
+      <origin xyz="0.07 0 0" rpy="0 1.5707963267948966 0"/>
+      <geometry><cylinder radius="0.03" length="0.14"/></geometry>
+    </collision>
   </link>
   <joint name="wrist_pitch" type="revolute">
     <parent link="wrist"/>
@@ -114,6 +134,10 @@
       <geometry><cylinder radius="0.028" length="0.06"/></geometry>
       <material name="blue"/>
     </visual>
+    <collision>
+      <origin xyz="0.03 0 0" rpy="0 1.5707963267948966 0"/>
+      <geometry><cylinder radius="0.028" length="0.06"/></geometry>
+    </collision>
   </link>
   <joint name="flange_roll" type="revolute">
     <parent link="hand"/>
@@ -134,6 +158,10 @@
       <geometry><cylinder radius="0.035" length="0.04"/></geometry>
       <material name="blue"/>
     </visual>
+    <collision>
+      <origin xyz="0.02 0 0" rpy="0 1.5707963267948966 0"/>
+      <geometry><cylinder radius="0.035" length="0.04"/></geometry>
+    </collision>
   </link>
   <joint name="tool_mount" type="fixed">
     <parent link="flange"/>

@@ -5,6 +5,8 @@
 pub mod custom;
 pub mod dynamics;
 pub mod format;
+#[allow(dead_code)] // Until the planner takes it up.
+pub mod geometry;
 mod input;
 mod lq;
 mod matrix;
@@ -14,6 +16,8 @@ mod parallel;
 pub mod problem;
 #[cfg(feature = "ros")]
 pub mod ros;
+#[allow(dead_code)] // Until the planner takes it up.
+mod search;
 #[allow(dead_code, unused_imports)]
 mod seed;
 mod simd;

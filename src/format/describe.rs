@@ -91,6 +91,10 @@ fn doubt(joint: &Joint) -> Option<String> {
             "0 is outside its limits, so give it a start",
         ),
         (
+            joint.lower == joint.upper,
+            "its limits are equal, so `joint_limits` pins it there",
+        ),
+        (
             !joint.prismatic && widest.iter().any(|&x| x > 20.0),
             "its limits look like degrees",
         ),

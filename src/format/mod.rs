@@ -8,6 +8,7 @@
 //! # Ok::<(), endpoint_ddp::format::FileError>(())
 //! ```
 
+mod advice;
 mod csv;
 mod describe;
 mod guess;

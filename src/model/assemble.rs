@@ -72,6 +72,7 @@ pub(super) fn assemble(urdf: &Description, options: &RobotOptions) -> Result<Rob
         rotors: Vec::new(),
         dependents: Vec::new(),
         warnings,
+        shapes: Vec::new(),
     };
     let coordinates = add_coordinates(&mut robot, urdf, &edges, &drives)?;
     add_bodies(&mut robot, urdf, root, &edges, &drives, &coordinates);
@@ -294,6 +295,7 @@ fn add_bodies(
         let (link, (body, placement)) = (&urdf.links[index], seats[index]);
         let inertia = &mut robot.bodies[body].inertia;
         *inertia = inertia.welded(&link.inertia.placed(&placement));
+        robot.shapes.push(link.shapes.clone());
         robot.frames.push(Frame {
             name: link.name.clone(),
             body,

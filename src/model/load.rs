@@ -1,8 +1,10 @@
 //! The ways to read a robot.
 
+use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
-use super::{ModelError, Robot, assemble::assemble, urdf, xacro};
+use super::tidy::Purpose;
+use super::{LinkShape, ModelError, Robot, assemble::assemble, urdf, xacro};
 use crate::input::{FileError, locate, read_text};
 
 const MAX_URDF_BYTES: usize = 16 << 20;
@@ -37,7 +39,8 @@ impl Robot {
             let cause = format!("larger than the limit of {} MiB", MAX_URDF_BYTES >> 20);
             return Err(ModelError::urdf(1, cause));
         }
-        assemble(&urdf::parse(text.trim_start_matches('\u{FEFF}'))?, options)
+        let text = text.trim_start_matches('\u{FEFF}');
+        assemble(&urdf::parse(text, Purpose::Collision)?, options)
     }
 
     /// Reads a URDF file in any common encoding, by its path or its `package://` address.
@@ -48,12 +51,32 @@ impl Robot {
         options: &RobotOptions,
     ) -> Result<Self, ModelError> {
         let path = &resolved(path.as_ref())?;
-        Self::from_urdf(&read_urdf(path)?, options).map_err(|error| match error {
+        let in_file = |error| match error {
             ModelError::Urdf { line, cause } => FileError::new(path, cause).at(Some(line)).into(),
             ModelError::Xacro { .. } => FileError::new(path, error).into(),
             error => error,
-        })
+        };
+        let mut robot = Self::from_urdf(&read_urdf(path)?, options).map_err(in_file)?;
+        for shapes in &mut robot.shapes {
+            match shapes {
+                Ok(shapes) => shapes.iter_mut().for_each(|shape| shape.found_in(path)),
+                Err(fault) => *fault = in_file(fault.clone()),
+            }
+        }
+        Ok(robot)
     }
+}
+
+/// The `<visual>` shapes by link. What cannot be read is left out.
+pub(crate) fn visual_shapes(path: &Path) -> HashMap<String, Vec<LinkShape>> {
+    let text = read_urdf(path).unwrap_or_default();
+    let links = urdf::parse(&text, Purpose::Visual).map_or(Vec::new(), |urdf| urdf.links);
+    let of_link = |link: urdf::Link| {
+        let mut shapes = link.shapes.ok()?;
+        shapes.iter_mut().for_each(|shape| shape.found_in(path));
+        Some((link.name, shapes))
+    };
+    links.into_iter().filter_map(of_link).collect()
 }
 
 fn resolved(address: &Path) -> Result<PathBuf, FileError> {
@@ -67,7 +90,7 @@ fn resolved(address: &Path) -> Result<PathBuf, FileError> {
 }
 
 /// A file's text, expanded if it is xacro.
-pub(crate) fn read_urdf(path: &Path) -> Result<String, FileError> {
+fn read_urdf(path: &Path) -> Result<String, FileError> {
     let text = read_text(path, MAX_URDF_BYTES)?;
     match urdf::robot_element(&text) {
         Err(ModelError::Xacro { line }) => xacro::expand(path, MAX_URDF_BYTES)

@@ -2,7 +2,7 @@
 
 use nalgebra::{Isometry3, Matrix3, Vector3};
 
-use super::ModelError;
+use super::{LinkShape, ModelError};
 use crate::input::find_name;
 
 /// No length, mass or inertia of a robot comes near this, and its powers stay finite.
@@ -26,6 +26,8 @@ pub struct Robot {
     /// The URDF's joints that have no coordinate, each with the reason.
     pub(crate) dependents: Vec<(String, String)>,
     pub(crate) warnings: Vec<String>,
+    /// The `<collision>` shapes of each link, in the order of `frames`, or why they cannot be read.
+    pub(crate) shapes: Vec<Result<Vec<LinkShape>, ModelError>>,
 }
 
 /// How a body moves along its axis.
@@ -76,6 +78,8 @@ pub struct Joint {
     pub upper: f64,
     /// The greatest speed.
     pub velocity_limit: f64,
+    /// The greatest acceleration. None is read from the URDF.
+    pub acceleration_limit: f64,
     /// The greatest torque or force.
     pub effort_limit: f64,
     /// Rotor inertia, added to the mass matrix's diagonal.
@@ -84,24 +88,6 @@ pub struct Joint {
     pub damping: f64,
     /// The URDF's dry friction. It is no part of a problem's dynamics.
     pub friction: f64,
-}
-
-impl Joint {
-    /// A motor with no limits and no losses.
-    pub(super) fn unlimited(name: &str, prismatic: bool) -> Self {
-        Self {
-            name: name.to_owned(),
-            prismatic,
-            actuated: true,
-            lower: f64::NEG_INFINITY,
-            upper: f64::INFINITY,
-            velocity_limit: f64::INFINITY,
-            effort_limit: f64::INFINITY,
-            armature: 0.0,
-            damping: 0.0,
-            friction: 0.0,
-        }
-    }
 }
 
 /// A named frame fixed to a body.

@@ -158,6 +158,118 @@ fn init_writes_files_that_solve_and_replaces_none() {
     );
 }
 
+/// A link that hangs from `parent`, this far along its x.
+fn hung(name: &str, kind: &str, parent: &str, x: f64) -> String {
+    format!(
+        r#"<link name="{name}"/><joint name="to_{name}" type="{kind}"><parent link="{parent}"/>
+           <child link="{name}"/><origin xyz="{x} 0 0"/></joint>"#
+    )
+}
+
+#[test]
+fn init_finds_the_tool_among_helpers_and_fingers() {
+    let sandbox = Sandbox::new();
+    let bare = URDF
+        .replace("\"tool\"", "\"link8\"")
+        .replace("\"flange\"", "\"link7\"");
+    let cases: [(&str, &[_]); 7] = [
+        (
+            "link8",
+            &[
+                ("link7_sc", "fixed", "link7", 0.0),
+                ("z", "fixed", "link7", 0.0),
+            ],
+        ),
+        (
+            "link8",
+            &[
+                ("a", "continuous", "link7", 0.1),
+                ("b", "continuous", "link7", 0.1),
+            ],
+        ),
+        ("link8", &[("wrist_camera", "fixed", "link7", 0.2)]),
+        ("link8", &[("gripperMover", "continuous", "link8", 0.1)]),
+        (
+            "hand_tcp",
+            &[
+                ("hand_tcp", "fixed", "link8", 0.1),
+                ("left", "prismatic", "link8", 0.2),
+            ],
+        ),
+        (
+            "ee_gripper_link",
+            &[
+                ("ee_arm_link", "fixed", "link8", 0.0),
+                ("rotor", "continuous", "ee_arm_link", 0.0),
+                ("ee_gripper_link", "fixed", "ee_arm_link", 0.1),
+            ],
+        ),
+        (
+            "j2_end_effector",
+            &[
+                ("j2_end_effector", "fixed", "link7", 0.16),
+                ("f1", "continuous", "link7", 0.1),
+                ("f1_tip", "continuous", "f1", 0.1),
+            ],
+        ),
+    ];
+    for (tool, links) in cases {
+        let links: String = links
+            .iter()
+            .map(|&(name, kind, parent, x)| hung(name, kind, parent, x))
+            .collect();
+        sandbox.write("arm.urdf", bare.replace("</robot>", &(links + "</robot>")));
+        assert_says(
+            &sandbox.run("init arm.urdf --force", 0),
+            &format!("the frame `{tool}`"),
+        );
+    }
+}
+
+#[test]
+fn init_holds_a_floating_root() {
+    let sandbox = Sandbox::new();
+    let root = r#"<link name="world"/><joint name="free" type="floating"><parent link="world"/><child link="base"/></joint></robot>"#;
+    sandbox.write("arm.urdf", URDF.replace("</robot>", root));
+    assert_says(&sandbox.run("init arm.urdf", 0), "a contact holds `base`");
+    sandbox.run("solve problem.yaml --out result.json", 0);
+    let end = &sandbox.json("result.json")["q"][50];
+    assert!(
+        (0..6).all(|i| end[i].as_f64().unwrap().abs() < 1e-6),
+        "{end}"
+    );
+}
+
+#[test]
+fn five_joints_are_too_few_for_a_pose() {
+    let sandbox = Sandbox::new();
+    sandbox.write(
+        "arm.urdf",
+        edited(
+            URDF,
+            &[(
+                r#""wrist_roll" type="revolute""#,
+                r#""wrist_roll" type="fixed""#,
+            )],
+        ),
+    );
+    let too_few = "Only 5 joints move `tool`: too few for a whole pose";
+    assert_says(&sandbox.run("solve arm.yaml", 1), too_few);
+    assert_says(&sandbox.run("init arm.urdf", 0), too_few);
+    assert_says(&sandbox.read("params.yaml"), "goal_kind: position");
+    assert!(!sandbox.run("solve problem.yaml", 0).contains("too few"));
+}
+
+#[test]
+fn inspect_points_out_a_pinned_joint() {
+    let sandbox = Sandbox::new();
+    sandbox.write(
+        "arm.urdf",
+        edited(URDF, &[(r#"lower="-2.6""#, r#"lower="1.2""#)]),
+    );
+    assert_says(&sandbox.run("inspect arm.urdf", 0), "its limits are equal");
+}
+
 #[test]
 fn the_shipped_schema_and_the_completions_are_current() {
     let sandbox = Sandbox::new();

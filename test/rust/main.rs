@@ -5,6 +5,7 @@ mod command;
 mod controller;
 mod custom;
 mod encodings;
+mod meshes;
 mod mutation;
 mod output;
 mod planner;

@@ -1,8 +1,11 @@
 //! URDFs as people have them: what loads, what it means, and what is refused.
 
+use std::f64::consts::FRAC_PI_2;
+
 use approx::assert_abs_diff_eq;
 use endpoint_ddp::dynamics::{Kinematics, RigidBody};
 use endpoint_ddp::model::{ModelError, Robot, RobotOptions};
+use endpoint_ddp::nalgebra::UnitQuaternion;
 
 use crate::sandbox::{Edits, URDF, assert_says, edited};
 
@@ -73,6 +76,32 @@ fn other_spellings_give_the_same_robot() {
 }
 
 #[test]
+fn a_quaternion_keeps_its_digits_at_and_near_a_pitch_of_90_degrees() {
+    for pitch in [
+        0.3,
+        FRAC_PI_2 - 1e-3,
+        FRAC_PI_2 - 1e-8,
+        FRAC_PI_2,
+        -FRAC_PI_2,
+    ] {
+        let [x, y, z, w] = UnitQuaternion::from_euler_angles(0.4, pitch, -2.0)
+            .coords
+            .into();
+        let poses = [
+            format!("rpy='0.4 {pitch} -2'"),
+            format!("quat_xyzw='{x} {y} {z} {w}'"),
+        ]
+        .map(|turn| {
+            tool_pose(
+                &load(&[(ELBOW_ORIGIN, &format!("<origin {turn}/>"))]).unwrap(),
+                &[0.1; 6],
+            )
+        });
+        assert_abs_diff_eq!(poses[0][..], poses[1][..], epsilon = 1e-14);
+    }
+}
+
+#[test]
 fn limits_that_are_absent_or_zero_are_none() {
     let limits = [
         ("", [-NONE, NONE, NONE, NONE]),
@@ -87,6 +116,10 @@ fn limits_that_are_absent_or_zero_are_none() {
         (
             r#"<limit lower="-1e308" upper="inf" effort="5"/>"#,
             [-NONE, NONE, 5.0, NONE],
+        ),
+        (
+            r#"<limit lower="0.2" upper="0.2"/>"#,
+            [0.2, 0.2, NONE, NONE],
         ),
         (r#"<limit upper="2"/>"#, [0.0, 2.0, NONE, NONE]),
     ];

@@ -71,7 +71,7 @@ pub struct Solve {
 pub struct Init {
     /// A URDF or xacro file, or a package:// address [default: the built-in arm]
     pub urdf: Option<PathBuf>,
-    /// The link that goes to the goal [default: the end of the longest chain]
+    /// The link that goes to the goal [default: the tool frame of the longest arm]
     #[arg(long, value_name = "NAME")]
     pub frame: Option<String>,
     /// The folder to write into

@@ -30,6 +30,7 @@ pub fn run(arguments: &Init) -> Result<(), Failure> {
             .commit()?;
         said += &format!("wrote {}\n", path.display());
     }
+    said.extend(starter.notes.iter().map(|note| format!("{note}\n")));
     let problem = shell_word(&starter.files[0].0.to_string_lossy());
     Ok(terminal::print(&format!(
         "{said}The goal is for the frame `{}`. Next:\n  endpoint-ddp solve {problem} --report report.html\n",

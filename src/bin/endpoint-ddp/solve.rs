@@ -172,5 +172,6 @@ fn summary_text(outcome: &Outcome) -> String {
             outcome.binding_limits.join(", ")
         ));
     }
+    lines.extend(outcome.causes());
     lines.join("\n") + "\n"
 }

@@ -1,5 +1,6 @@
 //! One self-contained page that plays a plan and plots it.
 
+mod facets;
 mod scene;
 
 use std::io::{self, Write};
@@ -44,6 +45,7 @@ impl Outcome<'_> {
             include_str!("page.html"),
             style = include_str!("page.css"),
             data = data,
+            raster = include_str!("raster.js"),
             view = include_str!("view.js"),
             plots = include_str!("plots.js"),
         )

@@ -1,15 +1,17 @@
 //! What the report's 3D view draws: bodies, their poses, contacts and goals.
 
-use std::collections::HashMap;
-use std::path::Path;
-
 use nalgebra::{Isometry3, Vector3};
 use serde_json::{Value, json};
 
+use super::facets::{drawing, triangles};
 use crate::dynamics::Kinematics;
 use crate::format::Outcome;
-use crate::model::{FrameId, Outline, Robot, outlines, read_urdf};
+use crate::geometry::{Geometry, MeshCache, Shape};
+use crate::model::{FrameId, LinkShape, Robot, visual_shapes};
 use crate::problem::Term;
+
+/// The most triangles of the robot, and of the obstacles, that a browser draws smoothly.
+const MAX_FACES: usize = 40_000;
 
 pub(super) fn scene(outcome: &Outcome, nodes: &[usize]) -> Value {
     let (problem, plan) = (outcome.problem, outcome.trajectory);
@@ -57,7 +59,8 @@ pub(super) fn scene(outcome: &Outcome, nodes: &[usize]) -> Value {
         json!({"name": name, "pose": pose(&goal.pose), "turned": goal.turned})
     };
     json!({
-        "bodies": bodies(robot, outcome.urdf.map(shapes).unwrap_or_default()),
+        "bodies": bodies(robot, &shapes(outcome)),
+        "obstacles": drawing(&[], MAX_FACES),
         "rotors": robot.rotors().iter().map(|rotor| [point(&rotor.position), point(&rotor.axis)]).collect::<Vec<_>>(),
         "goals": goals.iter().map(marker).collect::<Vec<_>>(),
         "weight": 9.81 * robot.bodies.iter().map(|body| body.inertia.mass).sum::<f64>(),
@@ -86,37 +89,53 @@ fn goal(term: &Term) -> Option<Goal> {
     })
 }
 
-fn shapes(urdf: &Path) -> HashMap<String, Vec<Outline>> {
-    outlines(
-        &read_urdf(urdf).unwrap_or_default(),
-        urdf.parent().unwrap_or(urdf),
-    )
+/// The shapes of each body: a link's visual ones or, if one cannot be read, its collision shapes.
+fn shapes(outcome: &Outcome) -> Vec<Vec<(Shape, Isometry3<f64>)>> {
+    let robot = &outcome.problem.robot;
+    let (visuals, mut meshes) = (
+        outcome.urdf.map(visual_shapes).unwrap_or_default(),
+        MeshCache::default(),
+    );
+    let (mut bodies, mut room) = (vec![Vec::new(); robot.bodies.len()], Geometry::MAX_SHAPES);
+    for (frame, collisions) in robot.frames.iter().zip(&robot.shapes) {
+        let read = |given: &Vec<LinkShape>| {
+            let placed = |given: &LinkShape| {
+                Some((
+                    meshes.shape(&given.outline).ok()?,
+                    frame.placement * given.placement,
+                ))
+            };
+            let shapes: Vec<_> = given.iter().take(room).map(placed).collect::<Option<_>>()?;
+            (!shapes.is_empty()).then_some(shapes)
+        };
+        let shapes = (visuals.get(&frame.name).into_iter().chain(collisions))
+            .find_map(read)
+            .unwrap_or_default();
+        room -= shapes.len();
+        bodies[frame.body].extend(shapes);
+    }
+    bodies
 }
 
-/// Each body's outlines, and the places of its joints and frames, to which sticks are drawn.
-fn bodies(robot: &Robot, shapes: HashMap<String, Vec<Outline>>) -> Vec<Value> {
-    let body = |index: usize| {
-        let frames = || robot.frames.iter().filter(move |frame| frame.body == index);
-        let mut hulls: Vec<Vec<_>> = Vec::new();
-        for frame in frames() {
-            for outline in shapes.get(&frame.name).into_iter().flatten() {
-                hulls.push(
-                    outline
-                        .iter()
-                        .map(|at| point(&(frame.placement * at).coords))
-                        .collect(),
-                );
-            }
-        }
+/// Each body's surface, and the places of its joints and frames, to which sticks are drawn.
+fn bodies(robot: &Robot, shapes: &[Vec<(Shape, Isometry3<f64>)>]) -> Vec<Value> {
+    let body = |(index, shapes): (usize, &Vec<(Shape, Isometry3<f64>)>)| {
+        let surface: Vec<_> = shapes
+            .iter()
+            .flat_map(|(shape, pose)| triangles(shape, pose, 0.0))
+            .collect();
         let origin = |placement: &Isometry3<f64>| point(&placement.translation.vector);
         let children = robot.bodies[1..]
             .iter()
             .filter(|child| child.parent == index);
-        let joints: Vec<_> = children.map(|child| origin(&child.placement)).collect();
-        let frames: Vec<_> = frames().map(|frame| origin(&frame.placement)).collect();
-        json!({"hulls": hulls, "joints": joints, "frames": frames})
+        let frames = robot.frames.iter().filter(|frame| frame.body == index);
+        json!({
+            "surface": drawing(&surface, MAX_FACES / robot.bodies.len()),
+            "joints": children.map(|child| origin(&child.placement)).collect::<Vec<_>>(),
+            "frames": frames.map(|frame| origin(&frame.placement)).collect::<Vec<_>>(),
+        })
     };
-    (0..robot.bodies.len()).map(body).collect()
+    shapes.iter().enumerate().map(body).collect()
 }
 
 /// To a hundredth of a millimetre, which keeps the page small.

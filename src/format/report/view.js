@@ -1,4 +1,4 @@
-// The 3D view: convex solids on a 2D canvas, painted from far to near, so it needs no GPU.
+// The 3D view: the robot, the obstacles, goals and contacts, and the controls that play them.
 
 const plus = (a, b, k = 1) => [a[0] + k * b[0], a[1] + k * b[1], a[2] + k * b[2]];
 const dot = (a, b) => a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
@@ -15,43 +15,36 @@ function placed(pose, p) {
   return plus(plus(plus(pose, p), t, 2 * pose[6]), cross(axis, t), 2);
 }
 
-// The convex hull, grown a point at a time. A tiny shake breaks ties between coplanar points.
-function solid(given) {
-  const points = given.map((p, i) => p.map((x, k) => x + 1e-6 * Math.sin(1 + 7.3 * i * i + 2.9 * k * (i + 1))));
-  const face = (a, b, c) => ({
-    corners: [a, b, c],
-    normal: unit(cross(plus(points[b], points[a], -1), plus(points[c], points[a], -1))),
-  });
-  let faces = points.length < 3 ? [] : [face(0, 1, 2), face(0, 2, 1)];
-  for (let i = 3; i < points.length; i++) {
-    const sees = (f) => dot(f.normal, plus(points[i], points[f.corners[0]], -1)) > 0;
-    const edges = faces.filter(sees).flatMap(({ corners: [a, b, c] }) => [[a, b], [b, c], [c, a]]);
-    const rim = edges.filter(([a, b]) => !edges.some(([c, d]) => c === b && d === a));
-    faces = faces.filter((f) => !sees(f)).concat(rim.map(([a, b]) => face(a, b, i)));
-  }
-  return { points, faces, centre: mean(points) };
-}
-
-// The points of a round rod from one point to another.
+// A round rod from one point to another.
 function rod(from, to, radius) {
   const along = unit(plus(to, from, -1));
   const u = unit(cross(along, Math.abs(along[2]) < 0.9 ? AXES[2] : AXES[0]));
   const v = cross(along, u);
   const rim = (i) => plus(plus(i % 2 ? to : from, u, radius * Math.cos((i >> 1) * Math.PI / 6)), v, radius * Math.sin((i >> 1) * Math.PI / 6));
-  return Array.from({ length: 24 }, (_, i) => rim(i));
+  const points = Array.from({ length: 24 }, (_, i) => rim(i));
+  return { points, faces: points.flatMap((_, i) => [i, (i + 1) % 24, (i + 2) % 24, i % 2, i, (i + 2) % 24]) };
 }
+
+// A surface comes as flat lists, its points in tenths of a millimetre.
+const surface = ({ points, faces }) => ({
+  points: Array.from({ length: points.length / 3 }, (_, i) => plus(ORIGIN, points.slice(3 * i, 3 * i + 3), 1e-4)),
+  faces,
+});
 
 const scene = data.scene;
 const extent = (points, pick) => points.reduce((a, b) => a.map((x, k) => pick(x, b[k])));
 const span = (points) => Math.hypot(...plus(extent(points, Math.max), extent(points, Math.min), -1));
+const surfaces = scene.bodies.map((body) => surface(body.surface));
+const obstacles = surface(scene.obstacles);
+const some = (points) => points.filter((_, i) => i % Math.ceil(points.length / 200) === 0);
 const bodyPoints = (sample) =>
-  scene.bodies.flatMap((body, b) => [...body.joints, ...body.frames, ...body.hulls.flat()].map((p) => placed(sample.poses[b], p)));
+  scene.bodies.flatMap((body, b) => [...body.joints, ...body.frames, ...some(surfaces[b].points)].map((p) => placed(sample.poses[b], p)));
 const size = span(bodyPoints(scene.samples[0])) || 1;
 const solids = scene.bodies.flatMap((body, index) => {
   const ends = [...body.joints, ...body.frames].filter((end) => Math.hypot(...end) > 1e-4);
-  const clouds = body.hulls.length ? body.hulls : ends.map((end) => rod(ORIGIN, end, size / 60));
+  const parts = surfaces[index].faces.length ? [surfaces[index]] : ends.map((end) => rod(ORIGIN, end, size / 60));
   const discs = index ? [] : scene.rotors.map(([at, axis]) => rod(at, plus(at, axis, size / 150), size / 9));
-  return [...clouds, ...discs].map((cloud) => ({ body: index, ...solid(cloud) }));
+  return [...parts, ...discs].map((part) => ({ body: index, ...part }));
 });
 const stride = Math.ceil(scene.samples.length / 20);
 const swept = scene.samples.filter((_, k) => k % stride === 0 || k === scene.samples.length - 1).flatMap(bodyPoints);
@@ -61,11 +54,14 @@ const camera = { target: mean([least, most]), radius: span(swept) / 2 || 1, yaw:
 
 const canvas = byId("view");
 const pen = canvas.getContext("2d");
+// The obstacles are drawn again only when the view changes.
+let backdrop = {};
 
 function draw(index) {
-  const ratio = window.devicePixelRatio || 1;
+  const ratio = Math.min(2, window.devicePixelRatio || 1);
   const [width, height] = [canvas.clientWidth, canvas.clientHeight];
   [canvas.width, canvas.height] = [width * ratio, height * ratio];
+  if (!canvas.width || !canvas.height) return;
   pen.scale(ratio, ratio);
   pen.fillStyle = "#f2f5f8";
   pen.fillRect(0, 0, width, height);
@@ -86,10 +82,21 @@ function draw(index) {
     pen.stroke();
   };
   const spot = (p, colour, diameter) => line([p, plus(p, right, 0.01 / scale)], colour, diameter);
-  const patch = (points, colour) => {
-    line([...points, points[0]], (pen.fillStyle = colour), 0.7);
-    pen.fill();
+  // Points of a body as pixels and nearness, or those of their shadow on the ground.
+  const pixels = (pose, points, shadow = false) => {
+    const [origin, ...tips] = [ORIGIN, ...AXES].map((p) => {
+      const at = placed(pose, p);
+      if (shadow) at[2] = 0;
+      return [...project(at), scale * dot(at, toward)].map((x) => x * ratio);
+    });
+    const [x, y, z] = tips.map((tip) => plus(tip, origin, -1));
+    const out = new Float64Array(3 * points.length);
+    points.forEach((p, i) => {
+      for (let k = 0; k < 3; k++) out[3 * i + k] = origin[k] + p[0] * x[k] + p[1] * y[k] + p[2] * z[k];
+    });
+    return out;
   };
+  const layer = () => new Layer(canvas.width, canvas.height);
 
   const cell = 2 ** Math.round(Math.log2(camera.radius / 4));
   const [x0, y0] = camera.target.map((x) => Math.round(x / cell) * cell);
@@ -98,31 +105,25 @@ function draw(index) {
     line([[x0 - 6 * cell, y0 + i * cell, 0], [x0 + 6 * cell, y0 + i * cell, 0]], "#d5dbe2", 1);
   }
   const sample = scene.samples[index];
-  const posed = solids.map((s) => {
-    const pose = sample.poses[s.body];
-    const turn = [0, 0, 0, ...pose.slice(3)];
-    return {
-      depth: dot(placed(pose, s.centre), toward),
-      points: s.points.map((p) => placed(pose, p)),
-      faces: s.faces.map((f) => ({ corners: f.corners, normal: placed(turn, f.normal) })),
-    };
-  });
-  for (const { points, faces } of posed) {
-    for (const f of faces.filter((f) => f.normal[2] > 0)) {
-      patch(f.corners.map((c) => [points[c][0], points[c][1], 0]), "#dde2e8");
-    }
+  const [shadow, robot] = [layer(), layer()];
+  for (const { body, points, faces } of solids) {
+    shadow.fill(pixels(sample.poses[body], points, true), faces, () => 0xffe8e2dd);
+    robot.fill(pixels(sample.poses[body], points), faces, lit([46, 82, 130], [150, 182, 222]));
   }
+  shadow.paint(pen, 1);
   // A skeleton behind the solids bridges the gaps that rough shapes leave.
   scene.bodies.forEach((body, b) => {
     const ends = b ? body.joints : [...body.joints, ...scene.rotors.map(([at]) => at)];
     for (const end of ends) line([sample.poses[b], placed(sample.poses[b], end)], "#41618b", (scale * size) / 90);
   });
-  const light = unit(plus(plus(toward, up, 0.8), right, -0.5));
-  for (const { points, faces } of posed.sort((a, b) => a.depth - b.depth)) {
-    for (const f of faces.filter((f) => dot(f.normal, toward) > 0)) {
-      patch(f.corners.map((c) => points[c]), `hsl(214 45% ${Math.round(44 + 28 * dot(f.normal, light))}%)`);
-    }
+  robot.paint(pen, 1);
+  // Obstacles are translucent, since a robot often reaches into them.
+  const key = JSON.stringify([camera, width, height]);
+  if (obstacles.faces.length && backdrop.key !== key) {
+    const at = pixels([0, 0, 0, 0, 0, 0, 1], obstacles.points);
+    backdrop = { key, layer: layer().fill(at, obstacles.faces, lit([110, 88, 60], [232, 208, 168])) };
   }
+  backdrop.layer?.paint(pen, 0.6, robot);
   scene.goals.forEach((goal, g) => {
     line(scene.samples.map((s) => s.reached[g]), "#d6336c70", 1.5);
     for (const [k, colour] of goal.turned ? ["#e03131", "#2f9e44", "#1971c2"].entries() : []) {

@@ -1,14 +1,20 @@
 //! A first problem and parameter file for a robot that has neither.
 
+mod tool;
+
 use std::path::{Path, PathBuf};
 
 use nalgebra::DMatrix;
 use serde_json::json;
 
+use super::advice::too_few_joints;
 use super::problem::BUILT_IN_URDF;
 use super::problem_schema;
 use crate::dynamics::{Kinematics, RigidBody};
 use crate::model::{FrameId, Joint, ModelError, Robot, RobotOptions};
+use tool::tool_frame;
+
+pub(super) use tool::chain;
 
 const STEPS: usize = 50;
 
@@ -20,12 +26,15 @@ pub struct Starter {
     pub frame: String,
     /// Each file's path and text: the problem, the node's parameters, then what those refer to.
     pub files: Vec<(PathBuf, String)>,
+    /// What was chosen for this robot that its user should know, in sentences.
+    pub notes: Vec<String>,
 }
 
 impl Starter {
     /// Poses a reach of `frame` between two postures inside the limits, as files in `folder`.
     ///
-    /// The defaults are the built-in arm, and the end of the longest chain of joints.
+    /// The defaults are the built-in arm, and the tool frame of its longest arm. A floating base
+    /// is held still by a contact.
     pub fn new(
         urdf: Option<&Path>,
         frame: Option<&str>,
@@ -36,12 +45,12 @@ impl Starter {
             None => Robot::from_urdf(BUILT_IN_URDF, options),
         };
         let whole = load(&RobotOptions::default())?;
-        let name = frame.unwrap_or(whole.frame_name(farthest(&whole)));
+        let name = frame.unwrap_or(whole.frame_name(tool_frame(&whole)));
         let moving = chain(&whole, whole.frame(name)?);
-        if whole.is_floating() {
-            let advice = "start from config/problems/b1z1_reach.yaml, which has contacts";
+        if whole.is_floating() && whole.joints().is_empty() {
+            let advice = "start from config/problems/aman.yaml, which has rotors";
             return Err(ModelError::Invalid(format!(
-                "the URDF's base floats; {advice}"
+                "the robot floats and has no joint; {advice}"
             )));
         } else if moving.is_empty() {
             return Err(ModelError::Invalid(format!(
@@ -58,6 +67,24 @@ impl Starter {
         let robot = load(&options)?;
         let reach = Reach::new(&robot, robot.frame(name)?);
         let address = urdf.map_or(Ok("arm.urdf".into()), |path| address(path, folder))?;
+        let mut notes = Vec::new();
+        let (mut contacts, mut held) = (String::new(), "");
+        if robot.is_floating() {
+            let root = robot.root_link();
+            notes.push(format!("The base floats, so a contact holds `{root}` still. For a robot on legs, put contacts at its feet instead, and unlock them."));
+            contacts = format!(
+                "# The base floats, and this holds it. config/problems/b1z1_reach.yaml stands on its feet instead.\ncontacts:\n  mount: {{frame: {}, type: pose}}\n",
+                quoted(root)
+            );
+            held = "\n    contacts: [mount]";
+        }
+        let count = robot.joints().len();
+        if count < 6 {
+            notes.push(format!(
+                "{}, so the goal is a position.",
+                too_few_joints(count, name)
+            ));
+        }
         let problem = format!(
             include_str!("problem.yaml"),
             urdf = quoted(&address),
@@ -73,12 +100,15 @@ impl Starter {
             effort_weight = reach.effort_weight,
             limits = reach.limits,
             steps = STEPS,
+            contacts = contacts,
+            held = held,
             goal = reach.goal,
         );
         let problem_path = folder.join("problem.yaml");
         let parameters = format!(
             include_str!("params.yaml"),
             frame = quoted(name),
+            goal_kind = if count < 6 { "position" } else { "pose" },
             problem = quoted(&absolute(&problem_path)?),
         );
         let mut files = vec![
@@ -91,36 +121,12 @@ impl Starter {
                 .then(|| (folder.join("arm.urdf"), BUILT_IN_URDF.into())),
         );
         let frame = name.to_owned();
-        Ok(Self { frame, files })
+        Ok(Self {
+            frame,
+            files,
+            notes,
+        })
     }
-}
-
-/// The coordinates that move a frame.
-fn chain(robot: &Robot, frame: FrameId) -> Vec<usize> {
-    let bodies = std::iter::successors(Some(robot.frames[frame.0].body), |&body| {
-        Some(robot.bodies[body].parent)
-    });
-    bodies
-        .take_while(|&body| body > 0)
-        .map(|body| robot.bodies[body].joint)
-        .collect()
-}
-
-/// The last frame behind the most joints, short of fingers: joints that slide or are mimicked.
-fn farthest(robot: &Robot) -> FrameId {
-    let frames = (0..robot.frames.len()).map(FrameId);
-    let finger = |&joint: &usize| {
-        let bodies = robot.bodies[1..].iter().filter(|body| body.joint == joint);
-        robot.joints[joint].prismatic || bodies.count() > 1
-    };
-    let depth = |&frame: &FrameId| {
-        let chain = chain(robot, frame);
-        let fingers = chain.iter().take_while(|joint| finger(joint)).count();
-        // A gantry has no other joints, and keeps them all.
-        let fingers = if fingers == chain.len() { 0 } else { fingers };
-        (chain.len() - fingers, fingers == 0)
-    };
-    frames.max_by_key(depth).unwrap_or(FrameId(0))
 }
 
 /// The parts of the problem that depend on the robot's size, strength and limits.
@@ -135,14 +141,21 @@ struct Reach {
 impl Reach {
     fn new(robot: &Robot, frame: FrameId) -> Self {
         let (joints, rest) = (robot.joints(), vec![0.0; robot.nv()]);
-        let mut kinematics = Kinematics::new(robot);
+        let (mut kinematics, base) = (Kinematics::new(robot), robot.nv() - joints.len());
+        let whole = |joints: &[f64]| {
+            [
+                &[0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0][..robot.nq() - joints.len()],
+                joints,
+            ]
+            .concat()
+        };
         let mut jacobian = DMatrix::zeros(6, robot.nv());
         // With fewer than six joints, a goal is a position.
         let rows = if joints.len() < 6 { 3 } else { 6 };
         let mut dexterity = |q: &[f64]| {
-            kinematics.set_state(q, &rest);
+            kinematics.set_state(&whole(q), &rest);
             kinematics.frame_jacobian(frame, &mut jacobian);
-            let jacobian = jacobian.rows(0, rows);
+            let jacobian = jacobian.view((0, base), (rows, joints.len()));
             (jacobian * jacobian.transpose())
                 .symmetric_eigenvalues()
                 .min()
@@ -156,7 +169,7 @@ impl Reach {
             }
         }
 
-        kinematics.set_state(&end, &rest);
+        kinematics.set_state(&whole(&end), &rest);
         let pose = kinematics.frame_pose(frame);
         // A robot that cannot move every way meets its goal only if that has all its digits.
         let list = |values: &[f64]| {
@@ -179,8 +192,8 @@ impl Reach {
         let (mut dynamics, mut torque) = (RigidBody::new(robot), rest.clone());
         let (mut heaviest, mut strain) = (1f64, 0f64);
         for q in [&start, &end] {
-            dynamics.inverse_dynamics(q, &rest, &rest, &mut torque);
-            for (joint, torque) in joints.iter().zip(&torque) {
+            dynamics.inverse_dynamics(&whole(q), &rest, &rest, &mut torque);
+            for (joint, torque) in joints.iter().zip(&torque[base..]) {
                 heaviest = heaviest.max(torque.abs());
                 strain = strain.max(torque.abs() / joint.effort_limit);
             }

@@ -9,7 +9,7 @@ robot:
 start:
   # Clear of limits and singularities. A joint that is left out starts at 0.
   joints:{start}
-# The length of a step. The motion takes steps × dt seconds.
+{contacts}# The length of a step. The motion takes steps × dt seconds.
 dt: {dt:?}
 # These only shape the path: the goal is met whatever they are.
 costs:
@@ -20,7 +20,7 @@ costs:
 # Hard limits, from the URDF. They outrank the goal.
 limits: {limits}
 phases:
-  - steps: {steps}
+  - steps: {steps}{held}
 endpoint:
   constraints:
     # The goal, in the root link's frame. A `pose` has a `quaternion: [x, y, z, w]` or an `rpy`;
