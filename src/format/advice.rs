@@ -41,10 +41,14 @@ impl Outcome<'_> {
             })
         };
         let missed = self.summary.status != Status::Converged && self.summary.endpoint_error > 1e-6;
-        goals
+        let short_arms = goals
             .iter()
             .filter(|_| missed && !robot.is_floating())
-            .filter_map(short_arm)
+            .filter_map(short_arm);
+        self.culprit
+            .map(str::to_owned)
+            .into_iter()
+            .chain(short_arms)
             .collect()
     }
 }

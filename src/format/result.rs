@@ -28,6 +28,8 @@ pub struct Outcome<'a> {
     pub endpoint_multiplier: &'a [f64],
     /// The hard limits that the plan touches.
     pub binding_limits: &'a [String],
+    /// What keeps it from being a plan: see [`Planner::culprit`](crate::problem::Planner::culprit).
+    pub culprit: Option<&'a str>,
     /// Each node's gain from state error to effort, if they were asked for.
     pub feedback_gains: Option<&'a [DMatrix<f64>]>,
     /// The robot's URDF, whose shapes a report draws.
@@ -50,6 +52,7 @@ impl<'a> Outcome<'a> {
             history: &[],
             endpoint_multiplier: &[],
             binding_limits: &[],
+            culprit: None,
             feedback_gains: None,
             urdf: None,
         }
@@ -69,6 +72,7 @@ impl<'a> Outcome<'a> {
         out.write_all(b"{\n  \"format\": 1")?;
         let mut object = Object(out);
         object.entry("status", summary.status.word())?;
+        object.entry("causes", self.causes())?;
         object.entry("iterations", summary.iterations)?;
         object.entry("solve_seconds", summary.elapsed.as_secs_f64())?;
         object.entry("cost", summary.cost)?;

@@ -25,6 +25,25 @@ fn the_built_in_arm_solves_with_no_file() {
 }
 
 #[test]
+fn rust_log_shows_the_solvers_events_on_standard_error() {
+    let sandbox = Sandbox::new();
+    let run = |wanted| {
+        sandbox
+            .command("solve")
+            .env("RUST_LOG", wanted)
+            .output()
+            .unwrap()
+    };
+    let said = run("endpoint_ddp::solver=debug");
+    assert_says(
+        &String::from_utf8_lossy(&said.stderr),
+        "iteration number=1 cost=",
+    );
+    assert!(said.stdout.starts_with(b"converged"));
+    assert_eq!(run("warn").stderr, b"");
+}
+
+#[test]
 fn flags_override_the_solver_section() {
     let sandbox = Sandbox::new();
     sandbox.write(

@@ -2,6 +2,7 @@
 
 mod arguments;
 mod init;
+mod log;
 mod solve;
 mod terminal;
 

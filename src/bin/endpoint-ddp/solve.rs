@@ -11,7 +11,7 @@ use endpoint_ddp::problem::Planner;
 use endpoint_ddp::solver::{Iteration, Status};
 
 use crate::arguments::Solve;
-use crate::{Failure, terminal};
+use crate::{Failure, log, terminal};
 
 type Writer = fn(&Outcome, &mut dyn Write) -> io::Result<()>;
 
@@ -46,22 +46,15 @@ pub fn run(arguments: &Solve) -> Result<ExitCode, Failure> {
     });
     // Where a result goes to a device or a pipe, that may be standard output.
     let piped = outputs.iter().any(|(output, _)| output.target().is_none());
-    let say = |text: &str| {
+    let say = move |text: &str| {
         if piped || terminal::print(text).is_err() {
             terminal::note(text);
         }
     };
-    if arguments.verbose {
-        say(
-            "iter          cost  endpoint  dynamics    limits       KKT   step   damping  Hessian\n",
-        );
-    }
+    log::listen(arguments.verbose.then_some(say));
     let mut history = Vec::with_capacity(file.settings.max_iterations.min(1024));
     let summary = planner.solve_with(&mut |iteration: &Iteration| {
         history.push(*iteration);
-        if arguments.verbose {
-            say(&table_row(iteration));
-        }
         match INTERRUPTED.load(Ordering::Relaxed) {
             true => ControlFlow::Break(()),
             false => ControlFlow::Continue(()),
@@ -69,6 +62,9 @@ pub fn run(arguments: &Solve) -> Result<ExitCode, Failure> {
     });
 
     let gains = arguments.gains.then(|| planner.feedback_gains());
+    let culprit = (summary.status != Status::Converged)
+        .then(|| planner.culprit())
+        .flatten();
     let binding_limits = planner.binding_limits();
     let mut outcome = Outcome::new(
         planner.problem(),
@@ -78,6 +74,7 @@ pub fn run(arguments: &Solve) -> Result<ExitCode, Failure> {
     );
     outcome.history = &history;
     outcome.endpoint_multiplier = planner.endpoint_multiplier();
+    outcome.culprit = culprit.as_deref();
     outcome.binding_limits = &binding_limits;
     outcome.feedback_gains = gains.as_deref();
     outcome.urdf = file.urdf.as_deref();
@@ -130,25 +127,6 @@ fn outputs(
     Ok(outputs)
 }
 
-fn table_row(at: &Iteration) -> String {
-    format!(
-        "{:4} {:13.6e} {:9.1e} {:9.1e} {:9.1e} {:9.1e} {:6.3} {:9.1e}  {}\n",
-        at.number,
-        at.cost,
-        at.endpoint_error,
-        at.dynamics_error,
-        at.limit_error,
-        at.kkt_residual,
-        at.step,
-        at.damping,
-        if at.exact_hessian {
-            "exact"
-        } else {
-            "Gauss-Newton"
-        },
-    )
-}
-
 fn summary_text(outcome: &Outcome) -> String {
     let (summary, time) = (outcome.summary, &outcome.trajectory.time);
     let mut lines = vec![
@@ -172,6 +150,9 @@ fn summary_text(outcome: &Outcome) -> String {
             outcome.binding_limits.join(", ")
         ));
     }
-    lines.extend(outcome.causes());
+    lines.splice(
+        1..1,
+        outcome.causes().iter().map(|cause| format!("  {cause}")),
+    );
     lines.join("\n") + "\n"
 }
