@@ -1,6 +1,12 @@
 cmake_minimum_required(VERSION 3.20)
 project(endpoint_ddp)
 
+if("$ENV{ROS_DISTRO}" MATCHES "^(foxy|galactic|humble|iron)$")
+  message(FATAL_ERROR "endpoint_ddp needs ROS 2 Jazzy, and $ENV{ROS_DISTRO} is sourced. "
+    "In a shell with no ROS 2 sourced, scripts/build installs Jazzy for itself. "
+    "The command endpoint-ddp needs only `cargo build --release`.")
+endif()
+
 find_package(ament_cmake REQUIRED)
 find_package(rosidl_default_generators REQUIRED)
 find_package(builtin_interfaces REQUIRED)
@@ -9,16 +15,28 @@ find_package(std_msgs REQUIRED)
 find_package(Python3 REQUIRED COMPONENTS Interpreter)
 find_program(CARGO cargo HINTS "$ENV{HOME}/.cargo/bin" REQUIRED)
 
-rosidl_generate_interfaces(${PROJECT_NAME} msg/SolverStatus.msg msg/TrackingError.msg
+rosidl_generate_interfaces(${PROJECT_NAME}
+  msg/SolverStatus.msg msg/TrackingError.msg action/MoveTo.action
   DEPENDENCIES builtin_interfaces geometry_msgs std_msgs)
 
 # rclrs looks for bindings in share/*/rust, and for libraries in lib, under AMENT_PREFIX_PATH.
-# So the build folder gets a prefix with the bindings that ROS lacks and this package's libraries.
+# So the build folder gets a prefix with our own bindings and this package's libraries, and for
+# each of ROS's prefixes one with its libraries and headers alone.
 set(rust_prefix "${CMAKE_CURRENT_BINARY_DIR}/rust")
 file(MAKE_DIRECTORY "${rust_prefix}")
 file(CREATE_LINK "${CMAKE_CURRENT_BINARY_DIR}" "${rust_prefix}/lib" SYMBOLIC)
 string(REPLACE ":" ";" prefixes "$ENV{AMENT_PREFIX_PATH}")
 list(REMOVE_ITEM prefixes "${CMAKE_INSTALL_PREFIX}")
+set(cargo_prefixes "${rust_prefix}")
+foreach(prefix IN LISTS prefixes)
+  string(MD5 name "${prefix}")
+  file(MAKE_DIRECTORY "${rust_prefix}/${name}")
+  foreach(folder lib include)
+    file(CREATE_LINK "${prefix}/${folder}" "${rust_prefix}/${name}/${folder}" SYMBOLIC)
+  endforeach()
+  string(APPEND cargo_prefixes ":${rust_prefix}/${name}")
+endforeach()
+file(WRITE "${rust_prefix}/AMENT_PREFIX_PATH" "${cargo_prefixes}")
 list(JOIN prefixes ":" prefixes)
 
 set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS cmake/rust_bindings.py)
@@ -29,9 +47,10 @@ execute_process(COMMAND_ERROR_IS_FATAL ANY
   # What rclrs uses.
   action_msgs/*/* builtin_interfaces/*/* rcl_interfaces/*/* rosgraph_msgs/msg/Clock
   # What the node uses.
-  ${PROJECT_NAME}/msg/* diagnostic_msgs/msg/DiagnosticArray geometry_msgs/msg/PoseStamped
+  ${PROJECT_NAME}/*/* diagnostic_msgs/msg/DiagnosticArray geometry_msgs/msg/PoseStamped
   nav_msgs/msg/Odometry nav_msgs/msg/Path sensor_msgs/msg/JointState std_msgs/msg/Float64MultiArray
-  std_msgs/msg/String std_srvs/srv/Trigger trajectory_msgs/msg/JointTrajectory)
+  std_msgs/msg/String std_srvs/srv/SetBool std_srvs/srv/Trigger trajectory_msgs/msg/JointTrajectory
+  sensor_msgs/msg/PointCloud2 std_msgs/msg/Float64 visualization_msgs/msg/MarkerArray)
 
 if(DEFINED ENV{CARGO_TARGET_DIR})
   get_filename_component(cargo_target "$ENV{CARGO_TARGET_DIR}" ABSOLUTE)
@@ -39,7 +58,7 @@ else()
   set(cargo_target "${CMAKE_CURRENT_BINARY_DIR}/cargo")
 endif()
 set(cargo "${CMAKE_COMMAND}" -E env --unset=MAKEFLAGS --unset=MFLAGS
-  "AMENT_PREFIX_PATH=${rust_prefix}:${prefixes}" "CARGO_TARGET_DIR=${cargo_target}" "${CARGO}")
+  "AMENT_PREFIX_PATH=${cargo_prefixes}" "CARGO_TARGET_DIR=${cargo_target}" "${CARGO}")
 
 # Cargo reports progress on standard error, which colcon would take for a warning.
 add_custom_target(programs ALL VERBATIM WORKING_DIRECTORY "${CMAKE_CURRENT_SOURCE_DIR}"

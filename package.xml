@@ -33,15 +33,15 @@
   <depend>std_msgs</depend>
   <depend>std_srvs</depend>
   <depend>trajectory_msgs</depend>
+  <depend>visualization_msgs</depend>
 
+  <!-- MuJoCo is left out, since rosdep cannot install it: see docs/simulation.md. -->
   <exec_depend>ament_index_python</exec_depend>
-  <exec_depend>python3-mujoco-pip</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
   <exec_depend>rclpy</exec_depend>
   <exec_depend>rosidl_default_runtime</exec_depend>
   <exec_depend>tf2_msgs</exec_depend>
-  <exec_depend>visualization_msgs</exec_depend>
 
   <!-- For the launch files. -->
   <exec_depend>controller_manager</exec_depend>

@@ -1,6 +1,7 @@
 """Writes Rust bindings of ROS interfaces, in the layout that the `ros-env` crate includes.
 
-A package that already has bindings from `rosidl_generator_rs` keeps them, and gets none here.
+Those that `rosidl_generator_rs` may have installed are not used: some of its releases write
+bindings that `ros-env` ignores, and each is tied to one release of the runtime.
 """
 
 from __future__ import annotations
@@ -103,7 +104,7 @@ impl {name} {{ {constants} }}"""
 
 
 def type_support(kind: idl.NamespacedType, what: str) -> str:
-    """The trait method that hands out the type support of a `message` or a `service`."""
+    """The trait method that hands out the type support of a `message`, `service` or `action`."""
     symbol = (
         f"rosidl_typesupport_c__get_{what}_type_support_handle__{'__'.join(kind.namespaced_name())}"
     )
@@ -185,6 +186,38 @@ impl {RUNTIME}::Service for {kind.name} {{
 }}"""
 
 
+def action(kind: idl.NamespacedType) -> str:
+    """The parts of an action, and how its protocol's messages are packed and unpacked."""
+    name, wire = kind.name, f"rmw::{kind.name}"
+    request, response = f"{wire}_SendGoal_Request", f"{wire}_SendGoal_Response"
+    query, answer = f"{wire}_GetResult_Request", f"{wire}_GetResult_Response"
+    goal_id = "goal_id: crate::unique_identifier_msgs::msg::rmw::UUID { uuid: *id }"
+    stamp = "stamp: crate::builtin_interfaces::msg::rmw::Time { sec, nanosec }"
+    return f"""
+pub struct {name};
+impl {RUNTIME}::Action for {name} {{
+    type Goal = {name}_Goal;
+    type Result = {name}_Result;
+    type Feedback = {name}_Feedback;
+    type FeedbackMessage = {name}_FeedbackMessage;
+    type SendGoalService = {name}_SendGoal;
+    type CancelGoalService = crate::action_msgs::srv::CancelGoal;
+    type GetResultService = {name}_GetResult;
+    {type_support(kind, "action")}
+    fn create_goal_request(id: &[u8; 16], goal: {wire}_Goal) -> {request} {{ {request} {{ {goal_id}, goal }} }}
+    fn split_goal_request(it: {request}) -> ([u8; 16], {wire}_Goal) {{ (it.goal_id.uuid, it.goal) }}
+    fn create_goal_response(accepted: bool, (sec, nanosec): (i32, u32)) -> {response} {{ {response} {{ accepted, {stamp} }} }}
+    fn get_goal_response_accepted(it: &{response}) -> bool {{ it.accepted }}
+    fn get_goal_response_stamp(it: &{response}) -> (i32, u32) {{ (it.stamp.sec, it.stamp.nanosec) }}
+    fn create_feedback_message(id: &[u8; 16], feedback: {wire}_Feedback) -> {wire}_FeedbackMessage {{ {wire}_FeedbackMessage {{ {goal_id}, feedback }} }}
+    fn split_feedback_message(it: {wire}_FeedbackMessage) -> ([u8; 16], {wire}_Feedback) {{ (it.goal_id.uuid, it.feedback) }}
+    fn create_result_request(id: &[u8; 16]) -> {query} {{ {query} {{ {goal_id} }} }}
+    fn get_result_request_uuid(it: &{query}) -> &[u8; 16] {{ &it.goal_id.uuid }}
+    fn create_result_response(status: i8, result: {wire}_Result) -> {answer} {{ {answer} {{ status, result }} }}
+    fn split_result_response(it: {answer}) -> (i8, {wire}_Result) {{ (it.status, it.result) }}
+}}"""
+
+
 class Bindings:
     """The text of each file, for the interfaces that were added and all that they contain."""
 
@@ -206,8 +239,6 @@ class Bindings:
         """`pattern` is like `std_msgs/msg/Header`, and may have wildcards after the package."""
         package, rest = pattern.split("/", 1)
         folder = self.folder(package)
-        if (folder / "rust/Cargo.toml").exists():
-            return
         for path in sorted(folder.glob(f"{rest}.idl")):
             if path not in self.seen:
                 self.seen.add(path)
@@ -218,7 +249,12 @@ class Bindings:
         module = Path(package, "rust/src", path.parent.name)
         plain, wire = module.with_suffix(".rs"), module / "rmw.rs"
         messages = content.get_elements_of_type(idl.Message)
-        for found in content.get_elements_of_type(idl.Service):
+        services = content.get_elements_of_type(idl.Service)
+        for found in content.get_elements_of_type(idl.Action):
+            messages += [found.goal, found.result, found.feedback, found.feedback_message]
+            services += [found.send_goal_service, found.get_result_service]
+            self.files[plain] += action(found.namespaced_type)
+        for found in services:
             messages += [found.request_message, found.response_message]
             self.files[plain] += service(found.namespaced_type)
             self.files[wire] += service(found.namespaced_type)

@@ -1,51 +1,79 @@
 //! The cycle: measure, solve, and hand the robot a plan that is safe whatever the solver did.
 
-use super::formulation::{check, find_end_effector};
-use super::goal::frame_goal;
-use super::mover::Mover;
-use super::pursuit::{Cycle, Pursuit};
+use std::collections::VecDeque;
+use std::time::Instant;
+
+use nalgebra::Isometry3;
+
+use super::blend::Blend;
+use super::brake::{Brake, Braking, Course};
+use super::gate::Gate;
+use super::goal::{Request, frame_goal};
+use super::machine::{Job, Link, Machine};
+use super::reach::{Admission, Cycle, Mover, Phase, Reach, check, find_end_effector};
 use super::reference::{Fit, Reference};
+use super::report::Explanation;
+use super::tuning::cycle::*;
+use super::tuning::reference::SHORTEST_PLAN;
+use super::tuning::watch::LEFT;
+use super::watch::{Headway, Misses, Watch};
 use super::{
-    Goal, GoalError, Measurement, Options, Plan, Point, Report, SetupError, State, Tracking,
+    Goal, GoalError, GoalId, Measurement, Options, Outcome, Plan, Point, Report, SetupError, State,
+    Tracking, WhenIdle,
 };
 use crate::dynamics::Kinematics;
 use crate::model::{FrameId, Robot};
 use crate::problem::Problem;
 use crate::solver::SettingsError;
 
-/// The seconds that a plan is given to travel to the robot.
-const TRANSPORT: f64 = 0.004;
-/// A new plan never begins more seconds than this after its cycle.
-const LONGEST_LEAD: f64 = 0.25;
-/// A clock that goes back by more seconds than this was reset. Less is a pause.
-const CLOCK_RESET: f64 = 0.02;
-/// The most goals that wait for a cycle. Beyond it, the oldest are dropped.
-const INBOX: usize = 32;
+/// Options with the workspaces that they need, which take too long to make within a cycle.
+pub(crate) struct Prepared {
+    options: Options,
+    mover: Mover,
+}
+
+impl Prepared {
+    /// For a controller that was made from this problem, and has this end effector.
+    pub fn new(problem: &Problem, frame: FrameId, options: Options) -> Result<Self, SetupError> {
+        let (given, joints) = (options.kp.len(), problem.robot.joints().len());
+        if given != 0 && given != joints {
+            let cause = format!("has {given} numbers, and the robot has {joints} joints");
+            return Err(SettingsError { name: "kp", cause }.into());
+        }
+        options.validate()?;
+        let mover = Mover::new(problem, frame, &options)?;
+        Ok(Self { options, mover })
+    }
+}
 
 /// Takes a robot's end effector to goals. A cycle allocates nothing.
 ///
 /// Every plan that it hands out starts at the present, continues the one before it, keeps to the
-/// joints' limits and ends at rest, so a robot that hears no more stops by itself.
+/// joints' limits and ends at rest, so a robot that hears no more stops by itself. Only with
+/// [`Options::blend`] may a plan start ahead.
+///
+/// Each change of [`State`] is a `tracing` event.
 pub struct Controller {
     problem: Problem,
     frame: FrameId,
     options: Options,
+    machine: Machine,
+    inbox: VecDeque<Request>,
     reference: Reference,
-    pursuit: Pursuit,
+    reach: Reach,
+    brake: Brake,
+    gate: Gate,
+    blend: Blend,
+    watch: Watch,
     kinematics: Kinematics,
-    /// Goals, each with the time at which it came.
-    inbox: Vec<(Goal, f64)>,
     /// Where the next plan begins.
     start: Point,
-    candidate: Plan,
-    solved: bool,
-    must_stop: bool,
+    /// Where the end effector has arrived.
+    arrived_at: Isometry3<f64>,
     now: f64,
     last_cycle: f64,
     /// The longest recent cycle, in seconds.
     delay: f64,
-    /// Why there is no goal.
-    idle_cause: &'static str,
     report: Report,
 }
 
@@ -57,22 +85,23 @@ impl Controller {
     pub fn new(problem: Problem, end_effector: &str, options: Options) -> Result<Self, SetupError> {
         let frame = find_end_effector(&problem.robot, end_effector)?;
         check(&problem)?;
-        check_options(&problem.robot, &options)?;
-        let reference = Reference::new(&problem);
+        let Prepared { options, mover } = Prepared::new(&problem, frame, options)?;
         Ok(Self {
-            pursuit: Pursuit::new(&problem, frame, &options)?,
+            machine: Machine::new(2 * INBOX),
+            inbox: VecDeque::with_capacity(INBOX),
+            reference: Reference::new(&problem),
+            reach: Reach::new(&problem, frame, mover),
+            brake: Brake::new(&problem),
+            gate: Gate::new(&problem),
+            blend: Blend::new(&problem),
+            watch: Watch::new(&problem.robot),
             kinematics: Kinematics::new(&problem.robot),
-            inbox: Vec::with_capacity(INBOX),
             start: Point::new(&problem),
-            candidate: reference.plan.clone(),
-            solved: false,
-            must_stop: false,
+            arrived_at: Isometry3::identity(),
             now: f64::NEG_INFINITY,
             last_cycle: f64::NEG_INFINITY,
             delay: 0.0,
-            idle_cause: "",
             report: Report::default(),
-            reference,
             problem,
             frame,
             options,
@@ -96,11 +125,28 @@ impl Controller {
 
     /// Changes the options, even in mid-motion. After an error the old ones stand.
     pub fn set_options(&mut self, options: Options) -> Result<(), SetupError> {
-        check_options(self.robot(), &options)?;
-        self.pursuit.mover = Mover::new(&self.problem, self.frame, &options)?;
-        self.pursuit.start_over();
-        (self.options, self.solved) = (options, false);
+        self.exchange(&mut Prepared::new(&self.problem, self.frame, options)?);
         Ok(())
+    }
+
+    /// Takes new options without allocating, and leaves the old ones in their place.
+    pub(crate) fn exchange(&mut self, prepared: &mut Prepared) {
+        std::mem::swap(&mut self.options, &mut prepared.options);
+        std::mem::swap(&mut self.reach.mover, &mut prepared.mover);
+        self.reach.start_over();
+        self.gate.take();
+    }
+
+    /// A plan of no points, with room for any of this controller's.
+    #[cfg(feature = "ros")]
+    pub(crate) fn blank_plan(&self) -> Plan {
+        Plan::with_room(&self.problem)
+    }
+
+    /// Whether a stop has been asked for, and the gate has yet to pass one.
+    #[cfg(feature = "ros")]
+    pub(crate) fn owes_a_stop(&self) -> bool {
+        self.machine.must_brake && self.machine.link != Link::Waiting
     }
 
     /// What the last cycle did.
@@ -117,20 +163,79 @@ impl Controller {
     ///
     /// That cycle may yet refuse it as out of reach: see [`Report::refusal`].
     pub fn set_goal(&mut self, goal: Goal, now: f64) -> Result<(), GoalError> {
-        let goal = goal.checked(now).inspect_err(|&e| self.report.refuse(e))?;
-        if self.inbox.len() == INBOX {
-            self.inbox.remove(0);
+        self.offer(None, goal, now)
+    }
+
+    /// Hands over a goal that ends in exactly one of [`Controller::outcomes`].
+    ///
+    /// It is no part of a stream, and is refused if it is out of reach.
+    pub fn move_to(&mut self, id: GoalId, goal: Goal, now: f64) {
+        if let Err(cause) = self.offer(Some(id), goal, now) {
+            self.machine.tell(Some(id), Outcome::Refused(cause));
         }
-        self.inbox.push((goal, now));
+    }
+
+    fn offer(&mut self, id: Option<GoalId>, goal: Goal, received: f64) -> Result<(), GoalError> {
+        let goal = match self.machine.paused {
+            true => Err(GoalError::Paused),
+            false => goal.checked(received),
+        };
+        let goal = goal.inspect_err(|&cause| self.report.refuse(cause))?;
+        if self.inbox.len() == INBOX {
+            self.withdraw(0, Outcome::Preempted);
+        }
+        self.inbox.push_back(Request { goal, received, id });
         Ok(())
+    }
+
+    /// Takes a goal out of the inbox.
+    fn withdraw(&mut self, index: usize, outcome: Outcome) {
+        let id = self.inbox.remove(index).and_then(|request| request.id);
+        self.machine.tell(id, outcome);
+        if index == 0 {
+            self.reach.withdraw_offer();
+        }
+    }
+
+    /// Collects the outcomes of the goals of [`Controller::move_to`] that have ended.
+    pub fn outcomes(&mut self) -> impl Iterator<Item = (GoalId, Outcome)> {
+        self.machine.outcomes.drain(..)
+    }
+
+    /// Ends this goal, unless it has ended. If it is under way, the robot brakes along its path.
+    pub fn cancel(&mut self, id: GoalId) {
+        if let Some(index) = self.inbox.iter().position(|request| request.id == Some(id)) {
+            self.withdraw(index, Outcome::Canceled);
+        } else if self.machine.goal() == Some(id) {
+            self.end(Outcome::Canceled);
+        }
     }
 
     /// Drops the goal, and brings the robot to rest along its path.
     pub fn stop(&mut self) {
-        self.inbox.clear();
-        self.pursuit.abandon();
-        (self.must_stop, self.solved) = (true, false);
-        self.idle_cause = "stopped on request";
+        self.end_all(Outcome::Stopped("stopped on request"));
+    }
+
+    /// Begins or ends a pause, in which the robot is stopped and let go, and goals are refused.
+    pub fn pause(&mut self, paused: bool) {
+        if paused && !self.machine.paused {
+            self.end_all(Outcome::Stopped("stopped by a pause"));
+        }
+        self.machine.paused = paused;
+    }
+
+    fn end(&mut self, outcome: Outcome) {
+        self.machine.end(outcome);
+        self.reach.abandon();
+        self.watch.reset();
+        self.gate.take();
+    }
+
+    fn end_all(&mut self, outcome: Outcome) {
+        self.end(outcome);
+        while !self.inbox.is_empty() {
+            self.withdraw(0, outcome);
+        }
     }
 
     /// [`Controller::solve`] and [`Controller::commit`], for a clock that stands still meanwhile.
@@ -144,42 +249,26 @@ impl Controller {
     /// # Panics
     /// If the measurement was made for another robot.
     pub fn solve(&mut self, now: f64, measurement: &Measurement) {
-        let now = self.read_clock(now);
-        (self.last_cycle, self.solved) = (now, false);
+        let (began, now) = (Instant::now(), self.read_clock(now));
+        self.last_cycle = now;
+        self.gate.take();
         if !measurement.is_fresh(now, self.options.state_timeout) {
             return self.lose_sight();
         }
-        let blind = self.report.state == State::Stale && now > self.reference.rest;
-        let fit = match self.reference.exists() && !blind {
-            true => self.reference.observe(measurement, &self.options),
-            false => Fit::Lost,
-        };
-        if fit == Fit::Lost {
-            self.reference.hold(measurement, now);
-            self.pursuit.start_over();
-        } else if fit == Fit::Pulled {
-            self.pursuit.interrupt();
-        }
-        let lead = (TRANSPORT + 1.5 * self.delay).min(LONGEST_LEAD);
-        self.reference.start(now + lead, &mut self.start);
-        let cycle = Cycle {
-            now,
-            start: &self.start,
-            reference: &self.reference,
-            options: &self.options,
-        };
-        for (goal, received) in self.inbox.drain(..) {
-            match self.pursuit.admit(&goal, received, &cycle) {
-                Ok(()) => {
-                    self.report.goals_accepted += 1;
-                    self.idle_cause = "";
-                }
-                Err(cause) => self.report.refuse(cause),
-            }
-        }
-        self.solved = (self.pursuit).advance(&cycle, &mut self.report, &mut self.candidate);
-        self.report.tracking = Some(self.measure(measurement));
-        self.report.state = State::Holding;
+        self.observe(now, measurement);
+        self.kinematics.set_state(&measurement.q, &measurement.v);
+        let measured = self.kinematics.frame_pose(self.frame);
+        self.assess(now, measurement, &measured);
+        self.pursue(now, began);
+        let goal = self.reach.goal.unwrap_or_else(|| self.planned_end());
+        let miss = frame_goal(self.frame, &goal, &self.options).miss(&measured);
+        self.report.tracking = Some(Tracking {
+            time: measurement.time(),
+            measured,
+            goal,
+            position_error: miss.distance,
+            orientation_error: miss.angle,
+        });
     }
 
     /// Ends the cycle at `now`, and returns the plan to send, if the robot should be sent one.
@@ -188,92 +277,252 @@ impl Controller {
     /// goes on with the last good plan.
     pub fn commit(&mut self, now: f64) -> Option<&Plan> {
         let now = self.read_clock(now);
-        if !self.reference.exists() {
-            return None;
+        if self.machine.link != Link::Waiting {
+            self.delay = (now - self.last_cycle).max(DELAY_MEMORY * self.delay);
+            self.update_reference(now);
         }
-        self.delay = (now - self.last_cycle).max(0.95 * self.delay);
-        let mut adopted = std::mem::take(&mut self.solved);
-        if adopted && now > self.start.time {
-            self.report.late_solves += 1;
-            adopted = false;
+        let done = !matches!(self.machine.job, Job::Pursuing(..)) && now > self.reference.rest;
+        if self.machine.link == Link::Driving && done && self.lets_go() {
+            self.machine.link = Link::Released;
         }
-        if adopted {
-            self.pursuit.adopt(&self.candidate);
-        } else if self.must_stop {
-            adopted = self.plan_to_stop(now);
-        }
-        self.must_stop = false;
-        let next = adopted.then_some(&self.candidate);
-        self.reference.splice(now, next);
-        self.report.arrival = self.reference.rest;
-        if self.report.state == State::Stale {
-            return (now < self.reference.rest + 0.1).then_some(&self.reference.output);
-        }
-        (self.report.state, self.report.detail) = match self.pursuit.state(now) {
-            (State::Holding, _) => (State::Holding, self.idle_cause),
-            state => state,
+        self.update_report(now);
+        let sends = match self.machine.link {
+            Link::Driving => true,
+            Link::Blind { driving } => driving && now < self.reference.rest + SHORTEST_PLAN,
+            Link::Waiting | Link::Released => false,
         };
-        Some(&self.reference.output)
+        let (plan, offset) = (&self.reference.plan, &self.reference.disturbance.offset);
+        sends.then(|| self.gate.seal(plan, now.max(self.blend.join), offset))?
+    }
+
+    /// Whether a robot that has nowhere to go is sent nothing.
+    fn lets_go(&self) -> bool {
+        self.machine.paused || self.options.when_idle == WhenIdle::Release
     }
 
     /// The time, made never to go back. After a reset, nothing from before it can be trusted.
     fn read_clock(&mut self, now: f64) -> f64 {
         if now < self.now - CLOCK_RESET {
-            self.stop();
-            self.idle_cause = "the clock jumped back, so the goal was dropped";
-            self.reference.plan.clear();
-            self.report.state = State::Waiting;
+            self.end_all(Outcome::Stopped(
+                "the clock jumped back, so the goal was dropped",
+            ));
+            (self.machine.link, self.blend.join) = (Link::Waiting, f64::NEG_INFINITY);
             (self.now, self.last_cycle) = (now, now);
         }
         self.now = self.now.max(now);
         self.now
     }
 
+    /// Without a measurement, named goals end. Any other waits for it to return.
     fn lose_sight(&mut self) {
         self.report.tracking = None;
-        if !self.reference.exists() {
-            self.report.detail = "not every coordinate has been measured";
-        } else if self.report.state != State::Stale {
-            self.must_stop = true;
-            self.pursuit.start_over();
-            self.report.state = State::Stale;
-            self.report.detail = "the measurement is too old, so the robot is stopped";
+        while let Some(index) = self.inbox.iter().position(|request| request.id.is_some()) {
+            self.withdraw(index, Outcome::Stale);
         }
-    }
-
-    fn plan_to_stop(&mut self, now: f64) -> bool {
-        self.reference.plan.sample(now + TRANSPORT, &mut self.start);
-        let duration =
-            (self.pursuit.timing).time_to_stop(&self.problem.robot, &self.options, &self.start);
-        (self.reference).brake(&self.start, duration, &mut self.candidate)
-    }
-
-    fn measure(&mut self, measurement: &Measurement) -> Tracking {
-        let mut pose = |q, v| {
-            self.kinematics.set_state(q, v);
-            self.kinematics.frame_pose(self.frame)
+        let driving = match self.machine.link {
+            Link::Waiting | Link::Blind { .. } => return,
+            link => link == Link::Driving,
         };
-        let (measured, end) = (
-            pose(&measurement.q, &measurement.v),
-            self.reference.plan.last(),
-        );
-        let goal = (self.pursuit.goal).unwrap_or_else(|| pose(&end.q, &end.v));
-        let miss = frame_goal(self.frame, &goal, &self.options).miss(&measured);
-        Tracking {
-            time: measurement.time(),
-            measured,
-            goal,
-            position_error: miss.distance,
-            orientation_error: miss.angle,
+        if self.machine.goal().is_some() {
+            self.end(Outcome::Stale);
         }
+        (self.machine.link, self.machine.must_brake) = (Link::Blind { driving }, true);
+        self.reach.start_over();
+        self.watch.reset();
+    }
+
+    /// Sets the reference against the measurement, and starts it afresh if they have parted.
+    fn observe(&mut self, now: f64, measurement: &Measurement) {
+        self.blend.read(measurement);
+        let link = self.machine.link;
+        let driving = matches!(link, Link::Driving | Link::Blind { driving: true });
+        self.machine.link = match driving || !self.lets_go() {
+            true => Link::Driving,
+            false => Link::Released,
+        };
+        if !driving {
+            return self.reference.hold(measurement, now);
+        }
+        let too_fast = self.options.blend
+            && (self.blend).compare(measurement, &self.reference, &self.options, now);
+        if too_fast {
+            return self.restart(now, measurement);
+        }
+        let fit = match link != Link::Driving && now > self.reference.rest {
+            true => Fit::Lost,
+            false => self.reference.observe(measurement, &self.options),
+        };
+        match fit {
+            Fit::Close => {}
+            Fit::Pulled => self.reach.interrupt(),
+            Fit::Lost => {
+                self.reference.hold(measurement, now);
+                self.reach.start_over();
+            }
+        }
+    }
+
+    /// Makes the reference a stop from the measured state.
+    fn restart(&mut self, now: f64, measurement: &Measurement) {
+        self.reference.hold(measurement, now);
+        let course = Course::Coasting(&self.blend.velocity);
+        (self.brake).plan(&self.reference, now, course, &self.options, &mut self.gate);
+        self.reference.splice(now, self.gate.take());
+        self.reach.start_over();
+    }
+
+    /// Moves the job on by what the robot is measured to do.
+    fn assess(&mut self, now: f64, measurement: &Measurement, measured: &Isometry3<f64>) {
+        let id = match self.machine.job {
+            Job::Idle(_) => return,
+            Job::Keeping { .. } if self.tolerances(&self.arrived_at, measured) <= LEFT => return,
+            // Another commander has moved it.
+            Job::Keeping { .. } if self.machine.link == Link::Released => {
+                self.machine.job = Job::Idle(None);
+                return self.reach.abandon();
+            }
+            Job::Keeping { .. } => None,
+            Job::Pursuing(id, _) => id,
+        };
+        let (progress, end) = (self.reach.progress(now), self.planned_end());
+        let target = self.reach.goal.filter(|_| !progress.nearest).unwrap_or(end);
+        let misses = (progress.phase == Phase::Over).then(|| Misses {
+            target: self.tolerances(&target, measured),
+            plan: self.tolerances(&end, measured),
+        });
+        let (joints, lets_go) = (
+            [measurement.positions(), &self.reference.errors],
+            self.lets_go(),
+        );
+        match (self.watch).observe(now, joints, misses, lets_go, &self.options) {
+            Headway::There => {
+                self.arrived_at = target;
+                self.machine.arrive(progress.nearest);
+                self.watch.reset();
+            }
+            Headway::None(fault @ Outcome::Blocked(_)) => {
+                self.end(fault);
+                self.reference.disturbance.unwind();
+                self.restart(now, measurement);
+                self.reference.rest = self.reference.rest.max(now + SHORTEST_PLAN);
+            }
+            // While nobody waits for the end, the estimate of the load may yet close the gap.
+            Headway::None(fault) if id.is_some() || lets_go => self.end(fault),
+            headway => self.machine.job = Job::Pursuing(id, headway),
+        }
+    }
+
+    /// Takes the goals that have come, and works at the latest.
+    fn pursue(&mut self, now: f64, began: Instant) {
+        let lead = (TRANSPORT + LEAD_FACTOR * self.delay).min(LONGEST_LEAD);
+        self.reference.start(now + lead, &mut self.start);
+        let budget = self.options.solver.time_budget;
+        let after = |share| budget.and_then(|time| began.checked_add(time.mul_f64(share)));
+        let cycle = Cycle {
+            now,
+            start: &self.start,
+            reference: &self.reference,
+            options: &self.options,
+            speed: self.blend.speed(&self.options, now),
+            search_until: after(SEARCH_SHARE),
+            solve_until: after(1.0),
+        };
+        while let Some(&request) = self.inbox.front() {
+            match self.reach.admit(&request, self.inbox.len() > 1, &cycle) {
+                Admission::Pending => break,
+                Admission::Refused(cause) => {
+                    self.report.refuse(cause);
+                    self.machine.tell(request.id, Outcome::Refused(cause));
+                }
+                Admission::Repeated if self.machine.goal().is_none() => {
+                    self.report.goals_accepted += 1;
+                }
+                Admission::Repeated | Admission::Taken => {
+                    self.report.goals_accepted += 1;
+                    self.machine.begin(request.id);
+                }
+            }
+            self.inbox.pop_front();
+        }
+        if matches!(self.machine.job, Job::Keeping { .. }) && self.lets_go() {
+            return;
+        }
+        let named = self.machine.goal().is_some();
+        if let Err(outcome) = (self.reach).advance(&cycle, named, &mut self.report, &mut self.gate)
+        {
+            if let Outcome::Refused(cause) = outcome {
+                self.report.refuse(cause);
+            }
+            self.end(outcome);
+        }
+    }
+
+    /// Splices in the new plan, or a stop if one is owed.
+    fn update_reference(&mut self, now: f64) {
+        match self.gate.take() {
+            Some(_) if now > self.start.time => self.report.late_solves += 1,
+            Some(passed) => {
+                self.reach.adopt(passed.plan().last().time);
+                (self.machine.link, self.machine.must_brake) = (Link::Driving, false);
+                return self.reference.splice(now, Some(passed));
+            }
+            None => {}
+        }
+        if self.machine.must_brake {
+            let (from, course) = (now + TRANSPORT, Course::Planned);
+            let braking =
+                (self.brake).plan(&self.reference, from, course, &self.options, &mut self.gate);
+            // The plan has passed the gate, so it is safe to go on with until a stop does.
+            self.machine.must_brake = braking == Braking::Refused;
+        }
+        self.reference.splice(now, self.gate.take());
+    }
+
+    fn update_report(&mut self, now: f64) {
+        let (progress, report) = (self.reach.progress(now), &mut self.report);
+        let told = self.machine.state(progress);
+        let changed = told != (report.state, report.detail, report.joint);
+        (report.state, report.detail, report.joint) = told;
+        let planned = matches!(progress.phase, Phase::Moving | Phase::Late | Phase::Over);
+        report.goal = self.machine.goal().filter(|_| planned);
+        report.arrival = self.reference.rest;
+        report.released = matches!(
+            self.machine.link,
+            Link::Released | Link::Blind { driving: false }
+        );
+        if changed {
+            trace(report, &self.problem.robot);
+        }
+    }
+
+    /// Where the end effector is when the reference has come to rest.
+    fn planned_end(&mut self) -> Isometry3<f64> {
+        let end = self.reference.plan.last();
+        self.kinematics.set_state(&end.q, &end.v);
+        self.kinematics.frame_pose(self.frame)
+    }
+
+    /// How many times its tolerance the worse of a pose's two errors is.
+    fn tolerances(&self, goal: &Isometry3<f64>, pose: &Isometry3<f64>) -> f64 {
+        let (options, miss) = (
+            &self.options,
+            frame_goal(self.frame, goal, &self.options).miss(pose),
+        );
+        (miss.distance / options.position_tolerance).max(miss.angle / options.orientation_tolerance)
     }
 }
 
-fn check_options(robot: &Robot, options: &Options) -> Result<(), SettingsError> {
-    let (given, joints) = (options.kp.len(), robot.joints().len());
-    if given != 0 && given != joints {
-        let cause = format!("has {given} numbers, and the robot has {joints} joints");
-        return Err(SettingsError { name: "kp", cause });
+/// Tells of a new state.
+fn trace(report: &Report, robot: &Robot) {
+    let (state, detail) = (
+        report.state.word(),
+        Explanation::new(report.detail, report.joint, robot),
+    );
+    match report.state {
+        State::Stale | State::Blocked => tracing::error!("{state}: {detail}"),
+        State::Unreachable | State::Recovering => tracing::warn!("{state}: {detail}"),
+        State::Holding if report.detail.is_empty() => tracing::info!("ready for a goal"),
+        State::Holding | State::Paused => tracing::info!("{state}: {detail}"),
+        _ => tracing::debug!(%detail, "{state}"),
     }
-    options.validate()
 }

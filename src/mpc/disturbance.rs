@@ -6,21 +6,10 @@
 
 use nalgebra::DMatrix;
 
+use super::tuning::disturbance::*;
 use super::{Interface, Options, unit};
 use crate::dynamics::RigidBody;
 use crate::problem::Problem;
-
-/// A servo is guessed to give its greatest effort at this error, in radians.
-const FULL_EFFORT_ERROR: f64 = 0.1;
-/// And to be no stiffer than gives the heaviest joint this natural frequency, in rad/s.
-const HIGHEST_FREQUENCY: f64 = 40.0;
-/// The share of a motor's effort that the estimate may take.
-const LARGEST_SHARE: f64 = 0.4;
-/// Swings smaller than this, in radians, are noise.
-const SMALLEST_SWING: f64 = 1e-3;
-/// And those that last more seconds than this are no ringing.
-const LONGEST_SWING: f64 = 1.5;
-const LEAST_GAIN: f64 = 1.0 / 32.0;
 
 pub(super) struct Disturbance {
     joints: Vec<Estimate>,
@@ -40,6 +29,8 @@ struct Estimate {
     swings: [f64; 2],
     /// How long the present swing has lasted.
     swing_time: f64,
+    /// The load and the offset when the joint was last on its plan.
+    trusted: [f64; 2],
 }
 
 impl Disturbance {
@@ -59,6 +50,7 @@ impl Disturbance {
             gain: 1.0,
             swings: [0.0; 2],
             swing_time: 0.0,
+            trusted: [0.0; 2],
         });
         let mut joints: Vec<_> = estimates.collect();
         // Legs that stand form closed chains, in which integrators would fight each other.
@@ -80,17 +72,35 @@ impl Disturbance {
         let step = estimate.gain * options.disturbance_rate * error * dt;
         let furthest = options.max_deviation * estimate.unit;
         let (load, offset) = (&mut self.load[joint], &mut self.offset[joint]);
+        if error.abs() < TRUSTED_ERROR * estimate.unit {
+            estimate.trusted = [*load, *offset];
+        }
         match options.interface {
-            Interface::Effort => {
+            Interface::Effort | Interface::Gazebo => {
                 let kp = options.kp.get(joint).unwrap_or(&estimate.guessed_kp);
                 let largest = estimate.largest_load.min(kp * furthest);
                 *load = (*load + kp * step).clamp(-largest, largest);
             }
             // In motion the error is mostly the servo's lag, which no offset cures.
             Interface::Position if resting => {
-                *offset = (*offset + step).clamp(-0.5 * furthest, 0.5 * furthest);
+                let largest = LARGEST_OFFSET * furthest;
+                *offset = (*offset + step).clamp(-largest, largest);
             }
             Interface::Position => {}
+        }
+    }
+
+    /// Forgets what was learnt while joints were held off their plan.
+    pub fn unwind(&mut self) {
+        for (j, estimate) in self.joints.iter().enumerate() {
+            [self.load[j], self.offset[j]] = estimate.trusted;
+        }
+    }
+
+    /// Keeps each load, whatever wrote it, to its share of the motor's effort.
+    pub fn bound(&mut self) {
+        for (load, estimate) in self.load.iter_mut().zip(&self.joints) {
+            *load = load.clamp(-estimate.largest_load, estimate.largest_load);
         }
     }
 }
@@ -100,12 +110,7 @@ impl Estimate {
     /// then much softer than was guessed. An error that stays on one side gives the gain back.
     fn adapt_gain(&mut self, error: f64, dt: f64, resting: bool) {
         let [present, last] = self.swings;
-        let noise = self.unit
-            * if resting {
-                SMALLEST_SWING
-            } else {
-                10.0 * SMALLEST_SWING
-            };
+        let noise = self.unit * SMALLEST_SWING[usize::from(!resting)];
         if error * present >= 0.0 {
             self.swings[0] = error.signum() * error.abs().max(present.abs());
             self.swing_time += dt;
@@ -114,7 +119,7 @@ impl Estimate {
             }
         } else if error.abs() > noise {
             let recent = self.swing_time < LONGEST_SWING;
-            if recent && last.abs() > noise && present.abs() > 0.8 * last.abs() {
+            if recent && last.abs() > noise && present.abs() > RINGING * last.abs() {
                 self.gain = (0.5 * self.gain).max(LEAST_GAIN.min(self.gain));
             }
             self.swings = [error, if recent { present } else { 0.0 }];

@@ -3,11 +3,9 @@
 use nalgebra::{DMatrix, Matrix6, Vector6};
 
 use super::Point;
+use super::tuning::reference::SWAY_DAMPING;
 use crate::dynamics::{Kinematics, RigidBody};
 use crate::problem::{Contact, Problem};
-
-/// The rate, in 1/s, at which the legs take the speed out of a sway.
-const SWAY_DAMPING: f64 = 6.0;
 
 /// Inverse dynamics of a robot whose contacts hold.
 pub(super) struct Efforts {

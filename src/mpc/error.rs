@@ -35,6 +35,12 @@ pub enum GoalError {
     /// No posture meets it, and [`OutOfReach::Refuse`](super::OutOfReach::Refuse) is set.
     #[error("the goal is out of reach")]
     OutOfReach,
+    /// The search for its posture was cut short, and a goal out of reach would have been refused.
+    #[error("a newer goal came before a posture was found for this one")]
+    Overtaken,
+    /// See [`Controller::pause`](super::Controller::pause).
+    #[error("the controller is paused")]
+    Paused,
 }
 
 /// Why a reading is dropped.

@@ -2,12 +2,23 @@
 
 use nalgebra::{Isometry3, UnitQuaternion};
 
+use super::tuning::cycle::FURTHEST_AHEAD;
 use super::{GoalError, GoalKind, Options};
 use crate::dynamics::ik::{FrameGoal, Orientation};
 use crate::model::FrameId;
 
-/// A stamp further ahead than this, in seconds, is taken for another clock's.
-const FURTHEST_AHEAD: f64 = 600.0;
+/// The name that a caller gives a goal whose [`Outcome`](super::Outcome) it wants.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct GoalId(pub u64);
+
+/// A goal as it was handed over.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Request {
+    pub goal: Goal,
+    pub received: f64,
+    /// A goal with a name stands alone: it joins no stream, and is met or fails.
+    pub id: Option<GoalId>,
+}
 
 /// A pose for the end effector, in the world's frame.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -4,16 +4,10 @@ use std::f64::consts::TAU;
 
 use nalgebra::{Isometry3, UnitQuaternion, Vector6};
 
-use super::plan::set_base_pose;
+use super::plan::{base_pose, set_base_pose};
+use super::tuning::reading::*;
 use super::{MeasurementError, unit};
 use crate::model::Robot;
-
-/// A stamp further than this from the reading's arrival, in seconds, is another clock's.
-const MAX_SKEW: f64 = 0.15;
-/// A reading this many radians beyond the possible is a glitch.
-const GLITCH: f64 = 0.5;
-/// The time constant, in seconds, of a velocity that is taken from positions.
-const SMOOTHING: f64 = 0.01;
 
 /// The latest reading of each coordinate, laid out as [`Robot`] says.
 #[derive(Debug)]
@@ -22,6 +16,8 @@ pub struct Measurement {
     pub(crate) v: Vec<f64>,
     joints: Vec<Channel>,
     base: Option<Reading>,
+    /// The velocity that the positions show.
+    shown: Vec<f64>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -30,7 +26,7 @@ struct Channel {
     lower: f64,
     upper: f64,
     speed: f64,
-    glitch: f64,
+    unit: f64,
     wraps: bool,
 }
 
@@ -68,7 +64,7 @@ impl Measurement {
             lower: joint.lower,
             upper: joint.upper,
             speed: joint.velocity_limit,
-            glitch: GLITCH * unit(joint),
+            unit: unit(joint),
             wraps: !joint.prismatic && joint.lower.is_infinite() && joint.upper.is_infinite(),
         });
         Self {
@@ -76,13 +72,14 @@ impl Measurement {
             v: vec![0.0; robot.nv()],
             joints: channels.collect(),
             base: robot.is_floating().then_some(Reading::NEVER),
+            shown: vec![0.0; robot.nv()],
         }
     }
 
     /// Takes a joint's reading, which arrived at `now`.
     ///
-    /// An absent velocity is taken from the positions, and an absent stamp is `now`. A continuous
-    /// joint is unwrapped.
+    /// A velocity that is absent, or that the limit or the positions rule out, is taken from the
+    /// positions. An absent stamp is `now`. A continuous joint is unwrapped.
     pub fn set_joint(
         &mut self,
         joint: usize,
@@ -99,7 +96,8 @@ impl Measurement {
             return Err(MeasurementError::NotFinite);
         }
         let (lower, upper) = (channel.lower.max(-1e6), channel.upper.min(1e6));
-        if !(lower - channel.glitch..=upper + channel.glitch).contains(&position) {
+        let glitch = GLITCH * channel.unit;
+        if !(lower - glitch..=upper + glitch).contains(&position) {
             return Err(MeasurementError::OutsideLimits(position));
         }
         let reading = channel.reading.next(stamp, now);
@@ -108,23 +106,20 @@ impl Measurement {
         if channel.wraps && elapsed.is_finite() {
             step -= TAU * (step / TAU).round();
         }
-        if step.abs() > channel.glitch + 3.0 * channel.speed.min(10.0) * elapsed.abs() {
+        if step.abs() > glitch + OVERSPEED * channel.speed.min(JUMP_SPEED) * elapsed.abs() {
             return Err(MeasurementError::Jump(step));
         }
-        *v = match velocity.filter(|velocity| velocity.abs() < 1e4) {
-            Some(velocity) => velocity,
-            None if elapsed == 0.0 => *v,
-            None if (0.0..1.0).contains(&elapsed) => {
-                (SMOOTHING * *v + step) / (SMOOTHING + elapsed)
-            }
-            None => 0.0,
-        };
+        let fastest = OVERSPEED * channel.speed.min(TOP_SPEED);
+        let shown = show(&mut self.shown[at_v], step, elapsed, fastest);
+        *v = believe(velocity, shown, fastest, channel.unit);
         *q += step;
         channel.reading = reading;
         Ok(())
     }
 
     /// Takes a floating base's pose in the world and its twist in its own axes, linear first.
+    ///
+    /// A part of the twist that the poses rule out is taken from them.
     pub fn set_base(
         &mut self,
         mut pose: Isometry3<f64>,
@@ -138,12 +133,26 @@ impl Measurement {
         pose.rotation = UnitQuaternion::try_new(*pose.rotation, 1e-6)
             .filter(|_| numbers.all(|x| x.abs() <= 1e9))
             .ok_or(MeasurementError::NotFinite)?;
-        set_base_pose(&mut self.q, &pose);
-        for (v, measured) in self.v.iter_mut().zip(&twist) {
-            *v = if measured.is_finite() { *measured } else { 0.0 };
+        let next = reading.next(stamp, now);
+        let moved = base_pose(&self.q).inv_mul(&pose);
+        let (shift, turn) = (moved.translation.vector, moved.rotation.scaled_axis());
+        for (at, step) in shift.iter().chain(&turn).enumerate() {
+            let shown = show(
+                &mut self.shown[at],
+                *step,
+                next.time - reading.time,
+                TOP_SPEED,
+            );
+            self.v[at] = believe(Some(twist[at]), shown, TOP_SPEED, 1.0);
         }
-        *reading = reading.next(stamp, now);
+        set_base_pose(&mut self.q, &pose);
+        *reading = next;
         Ok(())
+    }
+
+    /// The joints' positions.
+    pub(crate) fn positions(&self) -> &[f64] {
+        &self.q[self.q.len() - self.joints.len()..]
     }
 
     /// The time of a joint's reading.
@@ -172,6 +181,22 @@ impl Measurement {
     }
 }
 
+/// Updates the velocity that a coordinate's positions show, by a `step` over `elapsed`.
+fn show(shown: &mut f64, step: f64, elapsed: f64, fastest: f64) -> f64 {
+    if !(0.0..LONGEST_GAP).contains(&elapsed) {
+        *shown = 0.0;
+    } else if elapsed > 0.0 {
+        *shown = ((SMOOTHING * *shown + step) / (SMOOTHING + elapsed)).clamp(-fastest, fastest);
+    }
+    *shown
+}
+
+/// The velocity that was read, if it can be true.
+fn believe(read: Option<f64>, shown: f64, fastest: f64, unit: f64) -> f64 {
+    let credible = (CREDIBLE.0 * shown.abs() + CREDIBLE.1 * unit).min(fastest);
+    read.filter(|read| read.abs() <= credible).unwrap_or(shown)
+}
+
 impl Clone for Measurement {
     fn clone(&self) -> Self {
         Self {
@@ -179,6 +204,7 @@ impl Clone for Measurement {
             v: self.v.clone(),
             joints: self.joints.clone(),
             base: self.base,
+            shown: self.shown.clone(),
         }
     }
 
@@ -188,5 +214,46 @@ impl Clone for Measurement {
         self.v.clone_from(&source.v);
         self.joints.clone_from(&source.joints);
         self.base = source.base;
+        self.shown.clone_from(&source.shown);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use approx::assert_abs_diff_eq;
+
+    use super::*;
+    use crate::model::RobotOptions;
+
+    /// The last velocities of a joint and of the base, which move at `truth` and are read as `read`.
+    fn believed(truth: f64, read: f64) -> [f64; 2] {
+        let options = RobotOptions {
+            floating: true,
+            ..RobotOptions::default()
+        };
+        let robot = Robot::from_urdf(include_str!("../../config/arm.urdf"), &options).unwrap();
+        let mut measurement = Measurement::new(&robot);
+        for now in (0..100).map(|step| 0.002 * f64::from(step)) {
+            let (pose, twist) = (
+                Isometry3::translation(truth * now, 0.0, 0.0),
+                Vector6::x() * read,
+            );
+            (measurement.set_joint(0, truth * now, Some(read), None, now)).unwrap();
+            measurement.set_base(pose, twist, None, now).unwrap();
+        }
+        [measurement.v[6], measurement.v[0]]
+    }
+
+    #[test]
+    fn an_impossible_velocity_is_taken_from_the_positions() {
+        for read in [1e4, 9999.0, -40.0, 5.0, f64::NAN, f64::INFINITY] {
+            assert_abs_diff_eq!(believed(0.2, read)[..], [0.2; 2][..], epsilon = 1e-6);
+        }
+    }
+
+    #[test]
+    fn a_possible_one_is_believed_even_past_the_limit() {
+        assert_eq!(believed(0.0, 0.3), [0.3; 2]);
+        assert_eq!(believed(4.0, 4.5), [4.5; 2]);
     }
 }

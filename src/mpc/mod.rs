@@ -23,35 +23,76 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod blend;
+mod brake;
 mod controller;
 mod disturbance;
 mod effort;
 mod error;
-mod formulation;
+mod gate;
 mod goal;
+mod machine;
 mod measurement;
-mod mover;
 mod options;
+mod outcome;
 mod plan;
-mod pursuit;
+mod reach;
 mod reference;
 mod report;
-mod stream;
 mod timing;
+mod tuning;
+mod watch;
 
 pub use controller::Controller;
 pub use error::{GoalError, MeasurementError, SetupError};
-pub use formulation::arm_problem;
-pub use goal::Goal;
+pub use goal::{Goal, GoalId};
 pub use measurement::Measurement;
-pub use options::{GoalKind, Interface, Options, OutOfReach, Weights};
+pub use options::{GoalKind, Interface, Options, OutOfReach, Weights, WhenIdle};
+pub use outcome::Outcome;
 pub use plan::{Plan, Point};
+pub use reach::arm_problem;
 pub use report::{Report, State, Tracking};
+#[cfg(feature = "ros")]
+pub(crate) use {controller::Prepared, report::Explanation};
+
+use crate::model::Joint;
 
 /// What a joint's settings, which are stated in radians, are multiplied by.
-fn unit(joint: &crate::model::Joint) -> f64 {
-    if joint.prismatic { LEVER } else { 1.0 }
+fn unit(joint: &Joint) -> f64 {
+    if joint.prismatic { tuning::LEVER } else { 1.0 }
 }
 
-/// The metres that count as one radian.
-const LEVER: f64 = 0.25;
+/// A joint's velocity limit, or a usual one if it has none.
+fn top_speed(joint: &Joint) -> f64 {
+    match joint.velocity_limit {
+        f64::INFINITY => tuning::DEFAULT_SPEED * unit(joint),
+        limit => limit,
+    }
+}
+
+/// The greatest of the joints' speeds, each over its limit.
+fn pace(joints: &[Joint], velocity: &[f64]) -> f64 {
+    let each = joints.iter().zip(velocity);
+    each.fold(0.0, |most, (joint, v)| most.max(v.abs() / top_speed(joint)))
+}
+
+/// A joint's limits, each moved in by `room` radians.
+fn inner_limits(joint: &Joint, room: f64) -> (f64, f64) {
+    let range = joint.upper - joint.lower;
+    let room = (room * unit(joint)).min(tuning::stops::RANGE_SHARE * range);
+    (joint.lower + room, joint.upper - room)
+}
+
+/// `from + shift`, but no nearer to a stop than the room that is kept, or than `from` is.
+fn shifted(joint: &Joint, from: f64, shift: f64) -> f64 {
+    let (lower, upper) = inner_limits(joint, tuning::stops::ROOM);
+    (from + shift).clamp(lower.min(from), upper.max(from))
+}
+
+/// The built-in arm at zero, for the unit tests.
+#[cfg(test)]
+fn test_arm() -> crate::problem::Problem {
+    let mut problem = arm_problem(include_str!("../../config/arm.urdf"), "tool").unwrap();
+    problem.start_q.fill(0.0);
+    problem
+}

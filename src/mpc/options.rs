@@ -27,6 +27,19 @@ choice! {
         Effort = "effort",
         /// No efforts. A steady error is cancelled through the positions.
         Position = "position",
+        /// As `Effort`, for Gazebo's own trajectory controller, which does not interpolate.
+        Gazebo = "gazebo",
+    }
+}
+
+choice! {
+    /// What the robot is sent while there is no goal to move to.
+    WhenIdle "when_idle" {
+        /// A plan to stay where it is.
+        #[default]
+        Hold = "hold",
+        /// Nothing, so that another commander can use its servo.
+        Release = "release",
     }
 }
 
@@ -89,6 +102,17 @@ pub struct Options {
     pub disturbance_rate: f64,
     /// The servo's position gain for each joint. If empty, it is guessed from the model.
     pub kp: Vec<f64>,
+    /// What the robot is sent while there is no goal to move to.
+    pub when_idle: WhenIdle,
+    /// Whether the servo blends from its own state to a plan that starts ahead, as
+    /// `joint_trajectory_controller` does. A robot that is off its plan is then sent such plans.
+    pub blend: bool,
+    /// How near, in metres, the measured end effector must be to have arrived.
+    pub position_tolerance: f64,
+    /// The same of its orientation, in radians.
+    pub orientation_tolerance: f64,
+    /// The seconds without headway after which a goal is given up.
+    pub blocked_timeout: f64,
 }
 
 impl Default for Options {
@@ -118,6 +142,11 @@ impl Default for Options {
             state_timeout: 0.2,
             disturbance_rate: 3.0,
             kp: Vec::new(),
+            when_idle: WhenIdle::default(),
+            blend: false,
+            position_tolerance: 2e-3,
+            orientation_tolerance: 0.02,
+            blocked_timeout: 3.0,
         }
     }
 }
@@ -137,6 +166,14 @@ impl Options {
             ("max_deviation", self.max_deviation, 1e-3, 10.0),
             ("state_timeout", self.state_timeout, 0.01, 10.0),
             ("disturbance_rate", self.disturbance_rate, 0.0, 50.0),
+            ("position_tolerance", self.position_tolerance, 1e-6, 10.0),
+            (
+                "orientation_tolerance",
+                self.orientation_tolerance,
+                1e-6,
+                10.0,
+            ),
+            ("blocked_timeout", self.blocked_timeout, 0.1, 1e6),
             (
                 "max_iterations",
                 self.solver.max_iterations as f64,

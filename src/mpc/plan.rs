@@ -2,6 +2,7 @@
 
 use nalgebra::{Isometry3, Quaternion, UnitQuaternion, Vector3};
 
+use super::tuning::{brake, reference::BRIDGE};
 use crate::problem::Problem;
 
 /// The state of a plan at one time, laid out as [`Robot`](crate::model::Robot) says.
@@ -61,7 +62,7 @@ impl Point {
 }
 
 /// Points whose times rise strictly. The velocity is linear between them, and zero at the last.
-#[derive(Clone, Debug)]
+#[derive(Debug)]
 pub struct Plan {
     storage: Vec<Point>,
     len: usize,
@@ -71,6 +72,11 @@ impl Plan {
     pub(super) fn new(problem: &Problem, capacity: usize) -> Self {
         let storage = vec![Point::new(problem); capacity];
         Self { storage, len: 0 }
+    }
+
+    /// With room for a move or a stop, and for the way to its start.
+    pub(super) fn with_room(problem: &Problem) -> Self {
+        Self::new(problem, BRIDGE + brake::STEPS + problem.phases[0].steps + 4)
     }
 
     /// The points. A plan that the controller hands out has two or more.
@@ -99,6 +105,18 @@ impl Plan {
         advance(&mut out.q, &out.v, 0.5 * elapsed);
     }
 
+    /// The most points that it can have.
+    #[cfg(feature = "ros")]
+    pub(crate) fn capacity(&self) -> usize {
+        self.storage.len()
+    }
+
+    /// A point to sample into.
+    #[cfg(feature = "ros")]
+    pub(crate) fn blank_point(&self) -> Point {
+        self.storage[0].clone()
+    }
+
     pub(super) fn points_mut(&mut self) -> &mut [Point] {
         &mut self.storage[..self.len]
     }
@@ -119,6 +137,27 @@ impl Plan {
             self.len += 1;
         }
         &mut self.storage[self.len - 1]
+    }
+}
+
+impl Clone for Plan {
+    fn clone(&self) -> Self {
+        let (storage, len) = (self.storage.clone(), self.len);
+        Self { storage, len }
+    }
+
+    /// Allocates nothing between the plans of one controller.
+    fn clone_from(&mut self, source: &Self) {
+        let sizes = |plan: &Self| {
+            let point = &plan.storage[0];
+            let parts = [&point.q, &point.v, &point.effort, &point.forces];
+            (plan.storage.len(), parts.map(Vec::len))
+        };
+        if sizes(self) != sizes(source) {
+            *self = source.clone();
+        }
+        self.clear();
+        (source.points().iter()).for_each(|point| self.push().copy_from(point));
     }
 }
 

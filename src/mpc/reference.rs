@@ -8,30 +8,12 @@ use nalgebra::UnitQuaternion;
 
 use super::disturbance::Disturbance;
 use super::effort::Efforts;
+use super::gate::{Passed, snap};
 use super::plan::{base_pose, set_base_pose};
-use super::{Measurement, Options, Plan, Point, unit};
+use super::tuning::reference::*;
+use super::{Measurement, Options, Plan, Point, shifted, unit};
 use crate::model::Joint;
 use crate::problem::Problem;
-
-/// The most points that lead from now to where a new plan begins.
-const BRIDGE: usize = 64;
-const BRAKING_STEPS: usize = 20;
-/// Points are at least this many seconds apart.
-const SHORTEST_STEP: f64 = 2e-4;
-/// A plan lasts at least this long, since a controller may reject one that is over.
-const SHORTEST_PLAN: f64 = 0.1;
-/// The time constant, in seconds, with which the planned base follows the measured one.
-const BASE_LAG: f64 = 0.2;
-/// The same for the pattern of the feet, which roll, slip, and drift in the model.
-const FEET_LAG: f64 = 2.0;
-/// A reading never counts for more seconds than this.
-const LONGEST_READING: f64 = 0.05;
-
-/// An error that a stamp this many seconds off would explain is not put down to a disturbance.
-const TIME_DOUBT: f64 = 0.01;
-/// How far past a stop, in radians, an encoder may read, and a plan may bulge between its points.
-const ENCODER_ERROR: f64 = 0.01;
-const BULGE: f64 = 2e-3;
 
 /// How the robot stands to its plan.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
@@ -51,8 +33,6 @@ pub(super) struct Reference {
     /// The plan's first points of the last cycles, for readings that are older than the plan.
     past: Plan,
     spare: Plan,
-    /// What the robot is sent: the plan with the offsets, and with efforts inside their limits.
-    pub output: Plan,
     pub disturbance: Disturbance,
     /// The load that the plan's efforts hold.
     load: Vec<f64>,
@@ -61,7 +41,7 @@ pub(super) struct Reference {
     /// What the leash adds to each joint's velocity at the start of the next plan.
     tug: Vec<f64>,
     /// Each joint's planned position less its measured one, and the same of its velocity.
-    errors: Vec<f64>,
+    pub errors: Vec<f64>,
     lag: Vec<f64>,
     strain: Vec<f64>,
     efforts: Efforts,
@@ -71,14 +51,10 @@ pub(super) struct Reference {
 impl Reference {
     pub fn new(problem: &Problem) -> Self {
         let joints = problem.robot.joints().to_vec();
-        let plan = Plan::new(
-            problem,
-            BRIDGE + BRAKING_STEPS + problem.phases[0].steps + 4,
-        );
+        let plan = Plan::with_room(problem);
         Self {
             past: Plan::new(problem, BRIDGE),
             spare: plan.clone(),
-            output: plan.clone(),
             plan,
             rest: 0.0,
             disturbance: Disturbance::new(problem),
@@ -92,10 +68,6 @@ impl Reference {
             point: Point::new(problem),
             joints,
         }
-    }
-
-    pub fn exists(&self) -> bool {
-        !self.plan.points().is_empty()
     }
 
     /// Starts afresh, at rest where the robot is.
@@ -139,7 +111,7 @@ impl Reference {
             );
             let excess = error - error.clamp(-leash, leash);
             (self.errors[j], self.lag[j]) = (error, planned_v[j] - v[j]);
-            if excess.abs() > leash.max(0.1 * unit(&self.joints[j])) {
+            if excess.abs() > leash.max(LOST * unit(&self.joints[j])) {
                 return Fit::Lost;
             }
             // The plan waits for a joint that lags, but never gives way: a load would drag it off.
@@ -160,6 +132,7 @@ impl Reference {
         }
         if let Some(dt) = (measurement.base_time()).and_then(|time| self.look_back(count, time)) {
             (self.efforts).damp_sway(&self.point, &self.lag, &mut self.disturbance.load);
+            self.disturbance.bound();
             self.follow_base(measurement, dt / BASE_LAG);
             self.efforts.strain(&self.errors, &mut self.strain);
             for j in 0..count {
@@ -174,13 +147,12 @@ impl Reference {
     fn look_back(&mut self, coordinate: usize, time: f64) -> Option<f64> {
         let dt = time - std::mem::replace(&mut self.seen[coordinate], time);
         if time != self.point.time {
-            let over = time < self.plan.points()[0].time;
-            (if over { &self.past } else { &self.plan }).sample(time, &mut self.point);
+            holder(&self.past, &self.plan, time).sample(time, &mut self.point);
         }
         (dt > 0.0).then_some(dt.min(LONGEST_READING))
     }
 
-    /// Shifts one joint's whole motion, but not past a limit.
+    /// Shifts one joint's whole motion, but not onto a stop.
     fn pull(&mut self, j: usize, shift: f64) {
         let joint = &self.joints[j];
         for point in self
@@ -190,7 +162,7 @@ impl Reference {
             .chain(self.past.points_mut())
         {
             let q = &mut point.joints_mut()[0][j];
-            *q = (*q + shift).clamp(joint.lower.min(*q), joint.upper.max(*q));
+            *q = shifted(joint, *q, shift);
         }
     }
 
@@ -227,30 +199,18 @@ impl Reference {
         }
     }
 
-    /// Writes a plan that leaves `start` along the present path and slows evenly to rest, in
-    /// `duration`. It needs no solver. Returns false if the present plan rests as soon.
-    pub fn brake(&mut self, start: &Point, duration: f64, out: &mut Plan) -> bool {
-        let duration = duration.max(0.5 * SHORTEST_PLAN);
-        out.clear();
-        self.plan.sample(start.time, out.push());
-        for step in 1..=BRAKING_STEPS {
-            let (point, s) = (out.push(), step as f64 / BRAKING_STEPS as f64);
-            (self.plan).sample(start.time + duration * s * (1.0 - 0.5 * s), point);
-            point.time = start.time + duration * s;
-            let (rate, slowing) = (1.0 - s, f64::from(step < BRAKING_STEPS) / duration);
-            for (v, a) in point.v.iter_mut().zip(&mut point.a) {
-                (*v, *a) = (*v * rate, *a * rate * rate - *v * slowing);
-            }
-            self.efforts.complete(point, &self.disturbance.load);
-        }
-        start.time + duration < self.rest
+    /// Writes what the robot was or will be told at `time`.
+    pub fn sample(&self, time: f64, out: &mut Point) {
+        holder(&self.past, &self.plan, time).sample(time, out);
     }
 
     /// Makes the plan start at `now`, and go over to `next` where that begins.
-    pub fn splice(&mut self, now: f64, next: Option<&Plan>) {
+    pub fn splice(&mut self, now: f64, next: Option<Passed>) {
+        let next = next.map(Passed::plan);
         let (spare, load) = (&mut self.spare, &self.disturbance.load);
         spare.clear();
-        self.plan.sample(now, spare.push());
+        let begun = next.filter(|next| next.points()[0].time <= now);
+        begun.unwrap_or(&self.plan).sample(now, spare.push());
         if now > self.past.last().time {
             self.past.push().copy_from(spare.last());
         }
@@ -283,31 +243,14 @@ impl Reference {
         }
         self.load.copy_from_slice(load);
         std::mem::swap(&mut self.plan, spare);
-        self.write_output();
-    }
-
-    fn write_output(&mut self) {
-        self.output.clear();
-        for planned in self.plan.points() {
-            let point = self.output.push();
-            point.copy_from(planned);
-            snap(point, &self.joints, BULGE);
-            for (j, joint) in self.joints.iter().enumerate() {
-                let q = &mut point.joints_mut()[0][j];
-                *q = (*q + self.disturbance.offset[j])
-                    .clamp(joint.lower.min(*q), joint.upper.max(*q));
-                point.effort[j] = point.effort[j].clamp(-joint.effort_limit, joint.effort_limit);
-            }
-        }
     }
 }
 
-/// Puts each joint that is a little past a limit on it. One that is well past is left there.
-fn snap(point: &mut Point, joints: &[Joint], within: f64) {
-    for (q, joint) in point.joints_mut()[0].iter_mut().zip(joints) {
-        let inside = q.clamp(joint.lower, joint.upper);
-        if (inside - *q).abs() < within * unit(joint) {
-            *q = inside;
-        }
+/// The one of the two that covers `time`.
+fn holder<'a>(past: &'a Plan, plan: &'a Plan, time: f64) -> &'a Plan {
+    if time < plan.points()[0].time {
+        past
+    } else {
+        plan
     }
 }

@@ -2,7 +2,8 @@
 
 use nalgebra::Isometry3;
 
-use super::GoalError;
+use super::{GoalError, GoalId};
+use crate::model::Robot;
 use crate::solver::Summary;
 
 /// What the controller is doing.
@@ -12,13 +13,13 @@ pub enum State {
     /// There is no whole measurement yet, and so no plan.
     #[default]
     Waiting,
-    /// There is no goal. The robot comes to rest and stays.
+    /// There is no goal. The robot comes to rest, and is held there or let go.
     Holding,
     /// The plan ends at the goal.
     Moving,
     /// The plan follows a stream of goals.
     Tracking,
-    /// The plan has ended at the goal. Small corrections may follow.
+    /// The end effector is measured at the goal. Small corrections may follow.
     Arrived,
     /// The goal is out of reach, and the plan ends at the nearest pose.
     Unreachable,
@@ -26,6 +27,10 @@ pub enum State {
     Recovering,
     /// The measurement is too old. The robot is brought to rest, and then sent nothing.
     Stale,
+    /// A joint does not follow its plan: see [`Report::joint`].
+    Blocked,
+    /// Goals are refused. The robot is brought to rest, and then sent nothing.
+    Paused,
 }
 
 impl State {
@@ -40,6 +45,8 @@ impl State {
             Self::Unreachable => "unreachable",
             Self::Recovering => "recovering",
             Self::Stale => "stale",
+            Self::Blocked => "blocked",
+            Self::Paused => "paused",
         }
     }
 }
@@ -68,6 +75,12 @@ pub struct Report {
     pub state: State,
     /// Why, in a sentence. Empty when all is well.
     pub detail: &'static str,
+    /// The joint that the detail speaks of.
+    pub joint: Option<usize>,
+    /// The goal of [`Controller::move_to`](super::Controller::move_to) that the plan leads to.
+    pub goal: Option<GoalId>,
+    /// Whether the robot has been let go, so that another commander may move it.
+    pub released: bool,
     /// When the plan comes to rest.
     pub arrival: f64,
     /// `None` without a fresh measurement.
@@ -94,5 +107,27 @@ impl Report {
     pub(super) fn refuse(&mut self, cause: GoalError) {
         self.goals_refused += 1;
         self.refusal = Some(cause);
+    }
+}
+
+/// A detail, after the name of the joint that it speaks of. Writing it allocates nothing.
+pub(crate) struct Explanation<'a> {
+    joint: Option<&'a str>,
+    detail: &'a str,
+}
+
+impl<'a> Explanation<'a> {
+    pub fn new(detail: &'a str, joint: Option<usize>, robot: &'a Robot) -> Self {
+        let joint = joint.map(|joint| &*robot.joints()[joint].name);
+        Self { joint, detail }
+    }
+}
+
+impl std::fmt::Display for Explanation<'_> {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        if let Some(joint) = self.joint {
+            write!(out, "joint `{joint}` ")?;
+        }
+        out.write_str(self.detail)
     }
 }

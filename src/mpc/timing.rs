@@ -2,42 +2,10 @@
 
 use nalgebra::DMatrix;
 
-use super::{Options, Point, unit};
+use super::tuning::timing::{FIRM, LEAST_SPARE, LONGEST, Vigour};
+use super::{Options, Point, top_speed, unit};
 use crate::dynamics::RigidBody;
 use crate::model::Robot;
-
-/// The speed, in rad/s, of a joint whose URDF gives it no limit.
-const DEFAULT_SPEED: f64 = 3.0;
-
-/// How hard a move may be.
-#[derive(Clone, Copy)]
-pub(super) struct Pace {
-    /// The peak speed of a cubic, over the limit. Above 1, the real plan cruises at the limit.
-    speed: f64,
-    /// The peak acceleration, over [`Options::acceleration`].
-    acceleration: f64,
-    /// The share of a motor's spare effort that acceleration may take.
-    effort: f64,
-}
-
-impl Pace {
-    /// For a move whose time is free.
-    pub const CALM: Self = Self {
-        speed: 1.1,
-        acceleration: 1.0,
-        effort: 0.5,
-    };
-    const FIRM: Self = Self {
-        acceleration: 2.0,
-        ..Self::CALM
-    };
-    /// For a deadline or a moving goal.
-    pub const BRISK: Self = Self {
-        speed: 1.35,
-        acceleration: 4.0,
-        effort: 0.8,
-    };
-}
 
 pub(super) struct Timing {
     body: RigidBody,
@@ -59,15 +27,18 @@ impl Timing {
         }
     }
 
-    /// Finds the bounds of a move from `start`, for [`Timing::time_to_reach`].
-    pub fn at(&mut self, robot: &Robot, options: &Options, start: &Point, pace: Pace) -> &Self {
-        self.find_bounds(
-            robot,
-            options.acceleration,
-            options.speed_scale,
-            start,
-            pace,
-        );
+    /// Finds the bounds of a move from `start`, for [`Timing::time_to_reach`]. `speed` is the share
+    /// of the velocity limits that it may use.
+    pub fn at(
+        &mut self,
+        robot: &Robot,
+        options: &Options,
+        start: &Point,
+        vigour: Vigour,
+        speed: f64,
+    ) -> &Self {
+        let acceleration = options.acceleration * options.speed_scale.powi(2);
+        self.find_bounds(robot, acceleration, speed, start, vigour);
         self
     }
 
@@ -75,23 +46,19 @@ impl Timing {
         &mut self,
         robot: &Robot,
         acceleration: f64,
-        scale: f64,
+        speed: f64,
         start: &Point,
-        pace: Pace,
+        vigour: Vigour,
     ) {
         self.body.mass_matrix(&start.q, &mut self.mass);
         (self.body).inverse_dynamics(&start.q, &self.rest, &self.rest, &mut self.gravity);
         let base = robot.nv() - self.bounds.len();
         for (index, joint) in robot.joints().iter().enumerate() {
             let (at, limit) = (base + index, joint.effort_limit);
-            let spare = (limit - self.gravity[at].abs()).max(0.1 * limit);
-            let wanted = pace.acceleration * acceleration * unit(joint) * scale * scale;
-            let speed = match joint.velocity_limit {
-                f64::INFINITY => DEFAULT_SPEED * unit(joint),
-                limit => limit,
-            };
-            let possible = pace.effort * spare / self.mass[(at, at)];
-            self.bounds[index] = (pace.speed * speed * scale, wanted.min(possible));
+            let spare = (limit - self.gravity[at].abs()).max(LEAST_SPARE * limit);
+            let wanted = vigour.acceleration * acceleration * unit(joint);
+            let possible = vigour.effort * spare / self.mass[(at, at)];
+            self.bounds[index] = (vigour.pace * top_speed(joint) * speed, wanted.min(possible));
         }
     }
 
@@ -112,7 +79,7 @@ impl Timing {
             })
         };
         let (mut short, mut long) = (least, least);
-        while !fits(long) && long < 1e3 {
+        while !fits(long) && long < LONGEST {
             (short, long) = (long, 1.25 * long);
         }
         while long - short > 1e-3 * least {
@@ -125,7 +92,7 @@ impl Timing {
     /// The time in which every joint can lose its speed.
     pub fn time_to_stop(&mut self, robot: &Robot, options: &Options, start: &Point) -> f64 {
         // A stop is as firm at a low speed scale as at full speed.
-        self.find_bounds(robot, options.acceleration, 1.0, start, Pace::FIRM);
+        self.find_bounds(robot, options.acceleration, 1.0, start, FIRM);
         let speeds = start.joints()[1].iter().zip(&self.bounds);
         speeds.fold(0.0, |time, (v, bound)| (v.abs() / bound.1).max(time))
     }

@@ -201,7 +201,6 @@ impl Planner {
     }
 
     /// Whether the last result, finished or not, is free of sliding contacts and of flight on nothing.
-    #[allow(dead_code)]
     pub(crate) fn is_plausible(&mut self) -> bool {
         plausibility::objection(
             &self.transcription.context,

@@ -1,6 +1,5 @@
 //! The plan as a stream of commands, for ros2_control's forward command controllers.
 
-use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
@@ -8,109 +7,109 @@ use rclrs::{IntoPrimitiveOptions, Node, Publisher, RclrsError};
 use ros_env::std_msgs::msg::rmw::Float64MultiArray;
 
 use super::clock::Clock;
-use super::inbox::Inbox;
-use super::lock;
+use super::exchange::{Exchange, Sent};
+use super::log::Failures;
 use super::parameters::{Commands, Config};
-use crate::model::Robot;
-use crate::mpc::{Plan, Point};
+use crate::mpc::{Controller, Measurement, Point};
 
 /// A torque is worked out from no reading older than this many seconds.
 const OLDEST_FEEDBACK: f64 = 0.03;
 
 pub(super) struct CommandStream {
     publishers: Vec<Publisher<Float64MultiArray>>,
-    plan: Mutex<Option<Plan>>,
-    over: AtomicBool,
+    message: Float64MultiArray,
+    sent: Sent,
+    point: Point,
+    measured: Measurement,
+    torque: Vec<f64>,
     config: Config,
     effort_limits: Vec<f64>,
+    failures: Failures,
 }
 
 impl CommandStream {
-    pub fn new(node: &Node, robot: &Robot, config: &Config) -> Result<Option<Self>, RclrsError> {
+    pub fn new(
+        node: &Node,
+        controller: &Controller,
+        config: &Config,
+    ) -> Result<Option<Self>, RclrsError> {
         let topics: &[&str] = match config.commands {
             Commands::None => return Ok(None),
             Commands::Motor => &["position", "velocity", "effort", "kp", "kd"],
             Commands::Torque => &["torque"],
         };
         let open = |topic| node.create_publisher(format!("~/commands/{topic}").keep_last(1));
+        let joints = controller.robot().joints();
         Ok(Some(Self {
             publishers: topics.iter().map(open).collect::<Result<_, _>>()?,
-            plan: Mutex::new(None),
-            over: AtomicBool::new(false),
+            message: Float64MultiArray {
+                data: vec![0.0; joints.len()].into(),
+                ..Default::default()
+            },
+            sent: Sent::none(controller),
+            point: controller.blank_plan().blank_point(),
+            measured: Measurement::new(controller.robot()),
+            torque: vec![0.0; joints.len()],
             config: config.clone(),
-            effort_limits: robot.joints().iter().map(|j| j.effort_limit).collect(),
+            effort_limits: joints.iter().map(|joint| joint.effort_limit).collect(),
+            failures: Failures::default(),
         }))
     }
 
-    pub fn follow(&self, plan: &Plan) {
-        let plan = plan.clone();
-        lock(&self.plan).replace(plan);
-    }
-
-    pub fn end(&self) {
-        self.over.store(true, Ordering::Relaxed);
-    }
-
-    /// Publishes until [`CommandStream::end`]. The last command, which a controller repeats for
-    /// ever, has no velocity.
-    pub fn run(&self, inbox: &Mutex<Inbox>, clock: &Clock) -> Result<(), RclrsError> {
+    /// Publishes while there is a plan, until it is `over`. The last command, which a controller
+    /// repeats for ever, has no velocity.
+    pub fn run(&mut self, exchange: &Exchange, clock: &Clock, over: &AtomicBool) {
         let period = Duration::from_secs_f64(self.config.command_rate.recip());
-        let (mut due, mut point) = (Instant::now(), None);
+        let (mut due, mut commanding) = (Instant::now(), false);
         loop {
-            let over = self.over.load(Ordering::Relaxed);
-            if let Some(plan) = &*lock(&self.plan) {
-                let (now, first) = (clock.now(), &plan.points()[0]);
-                let point: &mut Point = point.get_or_insert_with(|| first.clone());
-                // After a reset of the clock, the plan lies in the future until it is replaced.
-                if now >= first.time {
-                    plan.sample(now, point);
-                }
-                if over || now < first.time {
-                    point.v.fill(0.0);
-                }
+            let over = over.load(Ordering::Relaxed);
+            exchange
+                .plan
+                .read(|new| std::mem::swap(&mut self.sent, new));
+            (exchange.feedback).read(|new| std::mem::swap(&mut self.measured, new));
+            let now = clock.now();
+            // After a reset of the clock, the plan lies in the future until it is replaced.
+            let plan = self.sent.get().filter(|plan| now >= plan.points()[0].time);
+            plan.inspect(|plan| plan.sample(now, &mut self.point));
+            if over || plan.is_none() {
+                self.point.v.fill(0.0);
             }
-            if let Some(point) = &point {
-                self.publish(point, inbox)?;
+            if commanding || plan.is_some() {
+                commanding = self.sent.get().is_some();
+                self.publish();
             }
             if over {
-                return Ok(());
+                return;
             }
             due = (due + period).max(Instant::now());
             std::thread::sleep(due.saturating_duration_since(Instant::now()));
         }
     }
 
-    fn publish(&self, point: &Point, inbox: &Mutex<Inbox>) -> Result<(), RclrsError> {
-        let [q, v, _] = point.joints();
-        let columns: &[&[f64]] = match self.config.commands {
-            Commands::Torque => &[&self.torque(point, &lock(inbox))],
-            _ => &[
-                q,
-                v,
-                &point.effort,
-                &self.config.options.kp,
-                &self.config.kd,
-            ],
+    fn publish(&mut self) {
+        self.close_servo();
+        let ([q, v, _], config) = (self.point.joints(), &self.config);
+        let columns: &[&[f64]] = match config.commands {
+            Commands::Torque => &[&self.torque],
+            _ => &[q, v, &self.point.effort, &config.options.kp, &config.kd],
         };
-        for (publisher, &column) in self.publishers.iter().zip(columns) {
-            publisher.publish(Float64MultiArray {
-                data: column.into(),
-                ..Default::default()
-            })?;
+        for (publisher, column) in self.publishers.iter().zip(columns) {
+            self.message.data.copy_from_slice(column);
+            (self.failures).check("a command", publisher.publish(&self.message));
         }
-        Ok(())
     }
 
     /// effort + kp (position − q) + kd (velocity − v), or the effort alone without a fresh q.
-    fn torque(&self, point: &Point, inbox: &Inbox) -> Vec<f64> {
-        let ([q, v, _], measured) = (point.joints(), &inbox.measurement);
-        let (base_q, base_v) = (point.q.len() - q.len(), point.v.len() - v.len());
-        let torque = |(j, limit): (usize, &f64)| {
+    fn close_servo(&mut self) {
+        let (point, measured) = (&self.point, &self.measured);
+        let [q, v, _] = point.joints();
+        let (measured_q, base) = (measured.positions(), point.v.len() - v.len());
+        for (j, limit) in self.effort_limits.iter().enumerate() {
             let fresh = (point.time - measured.joint_time(j)).abs() <= OLDEST_FEEDBACK;
-            let servo = self.config.options.kp[j] * (q[j] - measured.q[base_q + j])
-                + self.config.kd[j] * (v[j] - measured.v[base_v + j]);
-            (point.effort[j] + if fresh { servo } else { 0.0 }).clamp(-limit, *limit)
-        };
-        self.effort_limits.iter().enumerate().map(torque).collect()
+            let servo = self.config.options.kp[j] * (q[j] - measured_q[j])
+                + self.config.kd[j] * (v[j] - measured.v[base + j]);
+            self.torque[j] =
+                (point.effort[j] + if fresh { servo } else { 0.0 }).clamp(-limit, *limit);
+        }
     }
 }

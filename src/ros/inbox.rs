@@ -1,126 +1,77 @@
-//! What the subscriptions and the stop service have received since the last cycle.
+//! The callbacks of the subscriptions and services, which file what they receive.
 
 use std::any::Any;
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
-use std::thread::Thread;
-use std::time::Duration;
 
 use nalgebra::{Isometry3, Vector6};
 use rclrs::{IntoPrimitiveOptions, Logger, Node, RclrsError, ToLogParams, log_info, log_warn};
 use ros_env::geometry_msgs::msg::rmw::PoseStamped;
 use ros_env::nav_msgs::msg::rmw::Odometry;
 use ros_env::sensor_msgs::msg::rmw::JointState;
-use ros_env::std_srvs::srv::rmw::{Trigger, Trigger_Request, Trigger_Response};
+use ros_env::std_srvs::srv::rmw::{
+    SetBool, SetBool_Request, SetBool_Response, Trigger, Trigger_Request, Trigger_Response,
+};
 
 use super::clock::Clock;
-use super::lock;
+use super::exchange::{Exchange, Request};
+use super::frames::Frames;
 use super::messages::{frame_name, isometry};
-use super::transforms::Transforms;
-use crate::dynamics::Kinematics;
+use super::{WARN_EVERY, lock};
 use crate::input::excerpt;
-use crate::model::Robot;
-use crate::mpc::{Goal, Measurement};
+use crate::mpc::{Goal, GoalId, Measurement};
 
-/// The most requests that wait for a cycle. Beyond it, the oldest goal is dropped.
-const MAX_REQUESTS: usize = 64;
-/// A fault that lasts is warned of this often.
-pub(super) const WARN_EVERY: Duration = Duration::from_secs(2);
-
-pub(super) enum Request {
-    /// In the world's frame, with the time at which it came.
-    Goal(Goal, f64),
-    /// A goal that could not be used, and why.
-    Refused(String),
-    Stop,
-}
-
+/// Shared by the callbacks and the clerk, and never by the cycle.
 pub(super) struct Inbox {
-    pub measurement: Measurement,
-    pub requests: Vec<Request>,
-    /// The frame that plans are made in: the root link, or the odometry's.
-    pub world: String,
-    /// When the planning thread wants to be woken.
-    pub due: f64,
-    robot: Robot,
+    pub frames: Frames,
+    /// The goals that never reached the controller, and why the latest did not.
+    pub refused: (u64, String),
+    measurement: Measurement,
     joints: HashMap<Vec<u8>, usize>,
-    kinematics: Kinematics,
-    transforms: Transforms,
-    planner: Thread,
+    /// Whether the robot would fall without the node's commands.
+    is_servo: bool,
+    exchange: Arc<Exchange>,
     clock: Clock,
     logger: Logger,
 }
 
-/// An inbox, and the subscriptions and the service that fill it for as long as they are kept.
-pub(super) struct Listener {
-    pub inbox: Arc<Mutex<Inbox>>,
-    _handles: Vec<Box<dyn Any>>,
-}
+/// Subscriptions and services, which last as long as they are kept.
+pub(super) type Handles = Vec<Box<dyn Any>>;
 
-impl Listener {
-    /// The calling thread is the one that is woken.
-    pub fn new(node: &Node, robot: &Robot, clock: &Clock) -> Result<Self, RclrsError> {
-        let names = robot
-            .joints()
-            .iter()
-            .map(|joint| joint.name.as_bytes().to_vec());
-        let inbox = Arc::new(Mutex::new(Inbox {
-            measurement: Measurement::new(robot),
-            requests: Vec::with_capacity(MAX_REQUESTS),
-            world: robot.root_link().to_owned(),
-            due: 0.0,
-            robot: robot.clone(),
-            joints: names.zip(0..).collect(),
-            kinematics: Kinematics::new(robot),
-            transforms: Transforms::default(),
-            planner: std::thread::current(),
-            clock: clock.clone(),
-            logger: node.logger().clone(),
-        }));
-        // A best-effort reader hears both kinds of publisher. A goal must not be lost, though.
-        let states = |topic: &'static str| topic.best_effort().keep_last(16);
-        let mut handles: Vec<Box<dyn Any>> =
-            vec![
-                Box::new(node.create_subscription(
-                    states("joint_states"),
-                    filing(&inbox, Inbox::take_joints),
-                )?),
-                Box::new(node.create_subscription(
-                    "goal_pose".keep_last(16),
-                    filing(&inbox, Inbox::take_goal),
-                )?),
-                Box::new(
-                    node.create_service::<Trigger, _>("~/stop", filing(&inbox, Inbox::take_stop))?,
-                ),
-            ];
-        if robot.is_floating() {
-            let odometry =
-                node.create_subscription(states("odom"), filing(&inbox, Inbox::take_odometry));
-            handles.push(Box::new(odometry?));
-        }
-        for (topic, moves) in [
-            ("/tf".best_effort(), true),
-            ("/tf_static".transient_local(), false),
-        ] {
-            let (inbox, kind) = (inbox.clone(), "tf2_msgs/msg/TFMessage".try_into()?);
-            let made =
-                node.create_dynamic_subscription(kind, topic.keep_last(100), move |message, _| {
-                    let inbox = &mut *lock(&inbox);
-                    (inbox.transforms).update(&message, moves.then(|| inbox.clock.now()));
-                });
-            match made {
-                Ok(subscription) => handles.push(Box::new(subscription)),
-                Err(_) => log_info!(
-                    node.logger().once(),
-                    "without tf2_msgs, goals can only be in the robot's own frames"
-                ),
-            }
-        }
-        Ok(Self {
-            inbox,
-            _handles: handles,
-        })
+pub(super) fn listen(node: &Node, inbox: &Arc<Mutex<Inbox>>) -> Result<Handles, RclrsError> {
+    // A best-effort reader hears both kinds of publisher. A goal must not be lost, though.
+    let states = |topic: &'static str| topic.best_effort().keep_last(16);
+    let (joints, goals) = (states("joint_states"), "goal_pose".keep_last(16));
+    let mut handles: Handles = vec![
+        Box::new(node.create_subscription(joints, filing(inbox, Inbox::take_joints))?),
+        Box::new(node.create_subscription(goals, filing(inbox, Inbox::take_goal))?),
+        Box::new(node.create_service::<Trigger, _>("~/stop", filing(inbox, Inbox::take_stop))?),
+        Box::new(node.create_service::<SetBool, _>("~/pause", filing(inbox, Inbox::take_pause))?),
+    ];
+    if lock(inbox).frames.robot.is_floating() {
+        let odometry =
+            node.create_subscription(states("odom"), filing(inbox, Inbox::take_odometry));
+        handles.push(Box::new(odometry?));
     }
+    for (topic, moves) in [
+        ("/tf".best_effort(), true),
+        ("/tf_static".transient_local(), false),
+    ] {
+        let (inbox, kind) = (inbox.clone(), "tf2_msgs/msg/TFMessage".try_into()?);
+        let made =
+            node.create_dynamic_subscription(kind, topic.keep_last(100), move |message, _| {
+                let inbox = &mut *lock(&inbox);
+                (inbox.frames.transforms).update(&message, moves.then(|| inbox.clock.now()));
+            });
+        match made {
+            Ok(subscription) => handles.push(Box::new(subscription)),
+            Err(_) => log_info!(
+                node.logger().once(),
+                "without tf2_msgs, goals can only be in the robot's own frames"
+            ),
+        }
+    }
+    Ok(handles)
 }
 
 /// A callback that hands its message to a method of the inbox.
@@ -133,6 +84,36 @@ fn filing<M, R>(
 }
 
 impl Inbox {
+    pub fn new(
+        node: &Node,
+        frames: Frames,
+        is_servo: bool,
+        exchange: &Arc<Exchange>,
+        clock: &Clock,
+    ) -> Self {
+        let names = frames
+            .robot
+            .joints()
+            .iter()
+            .map(|joint| joint.name.clone().into_bytes());
+        Self {
+            refused: (0, String::new()),
+            measurement: Measurement::new(&frames.robot),
+            joints: names.zip(0..).collect(),
+            frames,
+            is_servo,
+            exchange: exchange.clone(),
+            clock: clock.clone(),
+            logger: node.logger().clone(),
+        }
+    }
+
+    fn pass_on(&self) {
+        for relay in [&self.exchange.measurement, &self.exchange.feedback] {
+            relay.write(|slot| slot.clone_from(&self.measurement));
+        }
+    }
+
     fn take_joints(&mut self, message: &JointState) {
         let logger = self.logger.throttle(WARN_EVERY);
         let (names, positions) = (message.name.len(), message.position.len());
@@ -146,6 +127,7 @@ impl Inbox {
         let velocities = Some(&message.velocity).filter(|all| all.len() == names);
         for (at, name) in message.name.iter().enumerate() {
             let Some(&joint) = self.joints.get(name.to_cstr().to_bytes()) else {
+                (self.frames).read_other(name.to_cstr().to_bytes(), message.position[at], now);
                 continue;
             };
             let (position, velocity) = (message.position[at], velocities.map(|all| all[at]));
@@ -154,17 +136,16 @@ impl Inbox {
                 log_warn!(logger, "dropped a reading of joint `{name}`: {cause}");
             }
         }
-        // A simulated clock may run faster than the planning thread sleeps.
-        if now >= self.due {
-            self.planner.unpark();
-        }
+        self.pass_on();
+        self.exchange.wake_if_due(now);
     }
 
     fn take_odometry(&mut self, message: &Odometry) {
         let logger = self.logger.throttle(WARN_EVERY);
-        let (child, root) = (frame_name(&message.child_frame_id), self.robot.root_link());
+        let robot = &self.frames.robot;
+        let (child, root) = (frame_name(&message.child_frame_id), robot.root_link());
         // The odometry may follow any frame that is welded to the base.
-        let frame = self.robot.frames().iter().find(|frame| frame.name == child);
+        let frame = robot.frames().iter().find(|frame| frame.name == child);
         let offset = match frame {
             Some(frame) if frame.body == 0 => frame.placement,
             None if child.is_empty() => Isometry3::identity(),
@@ -186,74 +167,66 @@ impl Inbox {
             pose.rotation.renormalize();
         }
         let (now, stamp) = (self.clock.now(), self.clock.seconds(&message.header.stamp));
-        match self
-            .measurement
-            .set_base(pose * offset.inverse(), twist, stamp, now)
+        if let Err(cause) = (self.measurement).set_base(pose * offset.inverse(), twist, stamp, now)
         {
-            Ok(()) => self.world = frame_name(&message.header.frame_id),
-            Err(cause) => log_warn!(logger, "dropped odometry: {cause}"),
+            return log_warn!(logger, "dropped odometry: {cause}");
         }
+        let world = frame_name(&message.header.frame_id);
+        if world != self.frames.world {
+            (self.exchange.header).write(|header| header.frame_id = world.as_str().into());
+            self.frames.world = world;
+        }
+        self.pass_on();
     }
 
-    fn take_goal(&mut self, message: &PoseStamped) {
+    /// The present pose of a frame in the world.
+    pub fn locate(&mut self, frame: &impl ToString) -> Result<Isometry3<f64>, String> {
+        (self.frames).locate(&frame_name(frame), &self.measurement, self.clock.now())
+    }
+
+    /// Hands a goal to the cycle, in the world's frame.
+    pub fn offer(&mut self, id: Option<GoalId>, message: &PoseStamped) -> Result<(), String> {
         let now = self.clock.now();
         let mut goal = Goal::new(isometry(&message.pose));
         goal.time = self.clock.seconds(&message.header.stamp);
-        let placed = (goal.checked(now).map_err(|cause| cause.to_string())).and_then(|mut goal| {
-            goal.pose = self.locate(&frame_name(&message.header.frame_id), now)? * goal.pose;
-            Ok(Request::Goal(goal, now))
-        });
-        if self.requests.len() >= MAX_REQUESTS {
-            self.requests
-                .remove(usize::from(matches!(self.requests[0], Request::Stop)));
+        goal = goal.checked(now).map_err(|cause| cause.to_string())?;
+        goal.pose = self.locate(&message.header.frame_id)? * goal.pose;
+        Ok(self.exchange.request(Request::Goal(id, goal, now))?)
+    }
+
+    pub fn refuse(&mut self, cause: &str) {
+        self.refused = (self.refused.0 + 1, cause.to_owned());
+    }
+
+    fn take_goal(&mut self, message: &PoseStamped) {
+        if let Err(cause) = self.offer(None, message) {
+            self.refuse(&cause);
         }
-        self.requests.push(placed.unwrap_or_else(Request::Refused));
     }
 
     fn take_stop(&mut self, _: &Trigger_Request) -> Trigger_Response {
-        self.requests.clear();
-        self.requests.push(Request::Stop);
+        let done = self.exchange.request(Request::Stop);
         Trigger_Response {
-            success: true,
-            message: "the goal is dropped, and the robot brakes".into(),
+            success: done.is_ok(),
+            message: (done
+                .err()
+                .unwrap_or("the goal is dropped, and the robot brakes"))
+            .into(),
         }
     }
 
-    /// The present pose of a frame in the world. The robot's own frames need no tf.
-    fn locate(&mut self, name: &str, now: f64) -> Result<Isometry3<f64>, String> {
-        if name.is_empty() || name == self.world {
-            return Ok(Isometry3::identity());
-        }
-        let (frame, relative) = match self.robot.frame(name) {
-            Ok(frame) => (frame, Isometry3::identity()),
-            Err(_) => {
-                if let Some(pose) = self.transforms.between(&self.world, name, now) {
-                    return Ok(pose);
-                }
-                let root = self.robot.root_link();
-                let unknown = || {
-                    format!(
-                        "no current transform joins the goal's frame `{}` to `{}`",
-                        excerpt(name),
-                        self.world
-                    )
-                };
-                (
-                    crate::model::FrameId(0),
-                    self.transforms
-                        .between(root, name, now)
-                        .ok_or_else(unknown)?,
-                )
-            }
+    fn take_pause(&mut self, request: &SetBool_Request) -> SetBool_Response {
+        let done = match request.data && self.is_servo {
+            true => Err("with streamed torques the node is the servo, so it cannot let go"),
+            false => self.exchange.request(Request::Pause(request.data)),
         };
-        let moves = self.robot.is_floating() || self.robot.frames[frame.0].body != 0;
-        if moves && !self.measurement.is_fresh(now, 1.0) {
-            return Err(format!(
-                "the goal's frame `{}` moves with the robot, whose state is not known",
-                excerpt(name)
-            ));
+        let effect = match request.data {
+            true => "the robot brakes, and is then sent nothing",
+            false => "goals are taken again",
+        };
+        SetBool_Response {
+            success: done.is_ok(),
+            message: done.err().unwrap_or(effect).into(),
         }
-        (self.kinematics).set_state(&self.measurement.q, &self.measurement.v);
-        Ok(self.kinematics.frame_pose(frame) * relative)
     }
 }

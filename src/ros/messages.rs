@@ -1,12 +1,7 @@
-//! Geometry and plans, to and from messages.
+//! Geometry, to and from messages.
 
 use nalgebra::{Isometry3, Quaternion, UnitQuaternion, Vector3};
 use ros_env::geometry_msgs::msg::rmw as geometry;
-use ros_env::std_msgs::msg::rmw::Header;
-use ros_env::trajectory_msgs::msg::rmw::JointTrajectory;
-
-use super::clock::duration;
-use crate::mpc::{Interface, Plan};
 
 /// The pose as it was sent: its quaternion is not normalized.
 pub(super) fn isometry(pose: &geometry::Pose) -> Isometry3<f64> {
@@ -29,23 +24,4 @@ pub(super) fn pose(isometry: &Isometry3<f64>) -> geometry::Pose {
 /// A frame's name as tf2 knows it, without the slash that ROS 1 put first.
 pub(super) fn frame_name(name: &impl ToString) -> String {
     name.to_string().trim_start_matches('/').to_owned()
-}
-
-/// Fills in the plan's points. A position interface gets no efforts, which it would reject.
-pub(super) fn write_points(
-    message: &mut JointTrajectory,
-    header: Header,
-    plan: &Plan,
-    interface: Interface,
-) {
-    let points = plan.points();
-    message.header = header;
-    message.points = points.iter().map(|_| Default::default()).collect();
-    for (out, point) in message.points.iter_mut().zip(points) {
-        [out.positions, out.velocities, out.accelerations] = point.joints().map(Into::into);
-        if interface == Interface::Effort {
-            out.effort = point.effort[..].into();
-        }
-        out.time_from_start = duration(point.time - points[0].time);
-    }
 }

@@ -1,34 +1,38 @@
-//! The node's life: start, the planning loop, and a clean end.
+//! The node's life: start, its threads, and a clean end.
 
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, mpsc};
-use std::time::{Duration, Instant};
+use std::sync::{Arc, Mutex, mpsc};
+use std::thread::{Builder, Scope, ScopedJoinHandle};
+use std::time::Duration;
 
 use rclrs::{
     Context, CreateBasicExecutor, Executor, InitOptions, IntoNodeOptions, IntoPrimitiveOptions,
-    Node, ParameterValue, SpinOptions, ToLogParams, log_error, log_info, log_warn,
+    Node, ParameterValue, SpinOptions, ToLogParams, log_info, log_warn,
 };
 
+use super::action::Calls;
+use super::clerk::Clerk;
 use super::clock::Clock;
 use super::commands::CommandStream;
+use super::cycle::Cycle;
 use super::error::with_source;
-use super::inbox::{Listener, Request, WARN_EVERY};
+use super::exchange::Exchange;
+use super::frames::Frames;
+use super::inbox::{Inbox, listen};
+use super::log::{Failures, Forwarder};
 use super::outputs::Outputs;
 use super::overrides::{self, Override};
-use super::parameters::{Config, Parameters, check_names};
-use super::{NodeError, lock};
-use crate::format::read_problem;
+use super::parameters::{Commands, Config, Parameters, check_names};
+use super::{LONGEST_SLEEP, NodeError, WARN_EVERY};
+use crate::format::{ProblemFile, read_problem};
 use crate::input::locate;
-use crate::mpc::{Controller, GoalKind, Measurement, Options, arm_problem};
+use crate::model::{Robot, RobotOptions};
+use crate::mpc::{Controller, GoalKind, arm_problem};
 use crate::problem::Problem;
 
-/// The longest that any wait goes without looking for a signal.
-const LONGEST_SLEEP: Duration = Duration::from_millis(20);
 /// The time that the last messages are given to leave.
 const LINGER: Duration = Duration::from_millis(100);
-/// The longest that streamed commands go on braking after a signal.
-const LONGEST_STOP: Duration = Duration::from_secs(1);
 
 /// Runs `mpc_node` with this command line, the program's name first, until SIGINT or SIGTERM.
 pub fn run(arguments: Vec<String>) -> Result<(), NodeError> {
@@ -44,7 +48,7 @@ pub fn run(arguments: Vec<String>) -> Result<(), NodeError> {
     let name = node.fully_qualified_name();
     let given: Vec<_> = overrides.iter().filter(|one| one.is_for(&name)).collect();
     check_names(&node, &given)?;
-    let (config, problem) = configure(&given)?;
+    let (config, file) = configure(&node, &given)?;
     let parameters = Parameters::declare(&node, config.clone())?;
 
     let stopper = ending.clone();
@@ -53,7 +57,7 @@ pub fn run(arguments: Vec<String>) -> Result<(), NodeError> {
         stopper.store(true, Ordering::Relaxed);
         errors
     });
-    let outcome = serve(&node, &config, problem, &parameters, &ending);
+    let outcome = serve(&node, &config, file, &parameters, &ending);
     // A halt that comes before the executor has started to spin is lost, so it is repeated.
     while !spinner.is_finished() {
         node.commands().halt_spinning();
@@ -86,8 +90,11 @@ fn create_node(executor: &Executor, overrides: &[Override]) -> Result<Node, Node
 }
 
 /// The parameters, over the defaults and over the choices of the problem file, if there is one.
-fn configure(given: &[&Override]) -> Result<(Config, Option<Problem>), NodeError> {
-    let config = Config::default().with(given)?;
+fn configure(node: &Node, given: &[&Override]) -> Result<(Config, Option<ProblemFile>), NodeError> {
+    let mut config = Config::default().with(given)?;
+    if given.iter().all(|one| one.name != "blend") {
+        config.options.blend = config.can_blend() && feeds_trajectory_controller(node)?;
+    }
     if config.problem.is_empty() {
         return Ok((config, None));
     }
@@ -95,12 +102,19 @@ fn configure(given: &[&Override]) -> Result<(Config, Option<Problem>), NodeError
         .and_then(|path| read_problem(path).map_err(|error| error.to_string()))
         .map_err(|cause| NodeError::parameter("problem", cause))?;
     let mut stated = Config::default();
-    let cycle = std::mem::replace(&mut stated.options.solver, file.settings);
+    stated.options.blend = config.options.blend;
+    let cycle = std::mem::replace(&mut stated.options.solver, file.settings.clone());
     let solver = &mut stated.options.solver;
     // The file's budget is for one solve from cold, not for a cycle.
     (solver.max_iterations, solver.time_budget) = (cycle.max_iterations, cycle.time_budget);
     solver.tolerance = cycle.tolerance;
-    Ok((stated.with(given)?, Some(file.problem)))
+    Ok((stated.with(given)?, Some(file)))
+}
+
+/// Whether `~/trajectory` is remapped to the name that `joint_trajectory_controller` reads.
+fn feeds_trajectory_controller(node: &Node) -> Result<bool, NodeError> {
+    let topic = super::trajectory::open(node)?.topic_name();
+    Ok(topic.ends_with("/joint_trajectory"))
 }
 
 /// The URDF from the parameter, or else from the topic. `None` if the node must end first.
@@ -129,68 +143,137 @@ fn description(
     Ok(None)
 }
 
+/// The problem, the parameter that gave it, and its robot with no joint locked.
+type Loaded = (Problem, &'static str, Option<Robot>);
+
+/// `None` if the node must end first.
+fn load(
+    node: &Node,
+    config: &Config,
+    file: Option<ProblemFile>,
+    ending: &AtomicBool,
+) -> Result<Option<Loaded>, NodeError> {
+    let mut unlocked = RobotOptions::default();
+    if let Some(file) = file {
+        unlocked.floating = file.problem.robot.is_floating();
+        let whole = match &file.urdf {
+            Some(path) => Robot::from_urdf_file(path, &unlocked),
+            None => Robot::from_urdf(include_str!("../../config/arm.urdf"), &unlocked),
+        };
+        return Ok(Some((file.problem, "problem", whole.ok())));
+    }
+    let Some(urdf) = description(node, config, ending)? else {
+        return Ok(None);
+    };
+    let source = "robot_description";
+    let problem =
+        arm_problem(&urdf, &config.end_effector).map_err(|e| NodeError::setup(source, e))?;
+    Ok(Some((
+        problem,
+        source,
+        Robot::from_urdf(&urdf, &unlocked).ok(),
+    )))
+}
+
 fn serve(
     node: &Node,
     config: &Config,
-    problem: Option<Problem>,
+    file: Option<ProblemFile>,
     parameters: &Parameters,
     ending: &AtomicBool,
 ) -> Result<(), NodeError> {
-    let (source, problem) = match problem {
-        Some(problem) => ("problem", Ok(problem)),
-        None => match description(node, config, ending)? {
-            Some(urdf) => (
-                "robot_description",
-                arm_problem(&urdf, &config.end_effector),
-            ),
-            None => return Ok(()),
-        },
+    let Some((problem, source, whole)) = load(node, config, file, ending)? else {
+        return Ok(());
     };
-    let controller = problem
-        .and_then(|problem| Controller::new(problem, &config.end_effector, config.options.clone()))
-        .map_err(|error| NodeError::setup(source, error))?;
+    let controller = Controller::new(
+        problem.clone(),
+        &config.end_effector,
+        config.options.clone(),
+    )
+    .map_err(|error| NodeError::setup(source, error))?;
     introduce(node, &controller);
-    let (robot, clock) = (controller.robot(), Clock::new(node));
-    let (listener, stream) = (
-        Listener::new(node, robot, &clock)?,
-        CommandStream::new(node, robot, config)?,
+    let (robot, frame, clock) = (&problem.robot, controller.end_effector(), Clock::new(node));
+    let exchange = Arc::new(Exchange::new(&controller));
+    let (frames, is_servo) = (
+        Frames::new(robot, whole),
+        config.commands == Commands::Torque,
     );
-    let inbox = &*listener.inbox;
-    let mut planning = Planning {
-        outputs: Outputs::new(
-            node,
-            robot,
-            controller.end_effector(),
-            config.options.interface,
-            &clock,
-        )?,
-        measurement: Measurement::new(robot),
+    let inbox = Arc::new(Mutex::new(Inbox::new(
+        node, frames, is_servo, &exchange, &clock,
+    )));
+    let (calls, _server) = Calls::serve(node, &inbox, &exchange)?;
+    let mut clerk = Clerk {
+        outputs: Outputs::new(node, robot, frame, &clock)?,
         options: config.options.clone(),
-        requests: Vec::new(),
-        stream: stream.as_ref(),
-        listener: &listener,
+        failures: Failures::default(),
+        problem: &problem,
+        inbox: &inbox,
+        exchange: &exchange,
         clock: &clock,
-        controller,
+        logger: node.logger(),
+        calls,
+        frame,
         parameters,
-        node,
     };
+    let mut stream = CommandStream::new(node, &controller, config)?;
+    let mut cycle = Cycle::new(node, controller, stream.is_some(), &exchange, &clock)?;
+    let _handles = listen(node, &inbox)?;
+
+    let (over, period) = (AtomicBool::new(false), config.rate.recip());
     std::thread::scope(|scope| {
-        let streamer = (stream.as_ref()).map(|stream| scope.spawn(|| stream.run(inbox, &clock)));
-        // Also after a panic, or the scope would wait for ever on a robot that is still driven.
-        let guard = EndOfStream(stream.as_ref());
-        let outcome = planning.run(config.rate.recip(), ending);
-        drop(guard);
-        let streamed = streamer.and_then(|thread| thread.join().ok());
+        // A thread that ends, even by a panic, has the others brake and end too.
+        let crew = Crew {
+            scope,
+            exchange: &exchange,
+            ending,
+        };
+        let (over, exchange, clock) = (&over, &*exchange, &clock);
+        let _at_last = Raise(over);
+        let clerk = crew.start("clerk", || clerk.run(over))?;
+        let stream = stream
+            .as_mut()
+            .map(|stream| crew.start("commands", || stream.run(exchange, clock, over)));
+        let stream = stream.transpose()?;
+        let cycled = crew.start("cycle", || cycle.run(period, ending))?.join();
+        over.store(true, Ordering::Relaxed);
+        let joined = cycled
+            .and(clerk.join())
+            .and(stream.map_or(Ok(()), |thread| thread.join()));
         std::thread::sleep(LINGER);
-        Ok(outcome.and(streamed.unwrap_or(Ok(())))?)
+        joined.map_err(|_| NodeError::System("a thread panicked".into()))
     })
 }
 
-struct EndOfStream<'a>(Option<&'a CommandStream>);
+/// Starts threads whose `tracing` events go to the clerk.
+struct Crew<'scope, 'env> {
+    scope: &'scope Scope<'scope, 'env>,
+    exchange: &'env Arc<Exchange>,
+    ending: &'env AtomicBool,
+}
 
-impl Drop for EndOfStream<'_> {
+impl<'scope> Crew<'scope, '_> {
+    fn start(
+        &self,
+        name: &str,
+        work: impl FnOnce() + Send + 'scope,
+    ) -> Result<ScopedJoinHandle<'scope, ()>, NodeError> {
+        let (forwarder, guard) = (Forwarder(self.exchange.clone()), Raise(self.ending));
+        let started = Builder::new()
+            .name(name.into())
+            .spawn_scoped(self.scope, || {
+                let _guard = guard;
+                tracing::subscriber::with_default(forwarder, work);
+            });
+        started.map_err(|error| NodeError::System(error.to_string()))
+    }
+}
+
+/// Raises a flag when it is dropped.
+struct Raise<'a>(&'a AtomicBool);
+
+impl Drop for Raise<'_> {
     fn drop(&mut self) {
-        self.0.inspect(|stream| stream.end());
+        self.0.store(true, Ordering::Relaxed);
     }
 }
 
@@ -212,82 +295,5 @@ fn introduce(node: &Node, controller: &Controller) {
             "{} joints reach few poses; consider goal_kind: position or pointing",
             robot.nv()
         );
-    }
-}
-
-struct Planning<'a> {
-    controller: Controller,
-    measurement: Measurement,
-    requests: Vec<Request>,
-    /// The options that were last asked for.
-    options: Options,
-    outputs: Outputs,
-    listener: &'a Listener,
-    stream: Option<&'a CommandStream>,
-    parameters: &'a Parameters,
-    clock: &'a Clock,
-    node: &'a Node,
-}
-
-impl Planning<'_> {
-    /// Cycles once a period of the node's clock, and leaves the robot a plan that stops it.
-    fn run(&mut self, period: f64, ending: &AtomicBool) -> Result<(), rclrs::RclrsError> {
-        let (mut due, mut last) = (f64::NEG_INFINITY, f64::NEG_INFINITY);
-        while !ending.load(Ordering::Relaxed) {
-            let now = self.clock.now();
-            if last == f64::NEG_INFINITY && !self.clock.is_set() {
-                self.outputs.await_clock()?;
-                std::thread::park_timeout(LONGEST_SLEEP);
-            } else if now < last || now > last && now >= due - 1e-6 {
-                // A few lost cycles are made up, so that the rate holds on a busy machine.
-                let on_schedule = now > last && now < due + 4.0 * period;
-                (due, last) = (period + if on_schedule { due } else { now }, now);
-                lock(&self.listener.inbox).due = due - 1e-6;
-                self.cycle()?;
-            } else {
-                self.outputs.diagnose(now, false)?;
-                let wait = Duration::from_secs_f64((due - now).max(2e-4));
-                std::thread::park_timeout(wait.min(LONGEST_SLEEP));
-            }
-        }
-        lock(&self.listener.inbox).requests.push(Request::Stop);
-        self.cycle()?;
-        let began = Instant::now();
-        let braking = || self.clock.now() < self.controller.report().arrival;
-        while self.stream.is_some() && braking() && began.elapsed() < LONGEST_STOP {
-            std::thread::sleep(LONGEST_SLEEP);
-        }
-        Ok(())
-    }
-
-    fn cycle(&mut self) -> Result<(), rclrs::RclrsError> {
-        if let Some(options) = self.parameters.changed_from(&self.options) {
-            self.options = options.clone();
-            if let Err(error) = self.controller.set_options(options) {
-                log_error!(self.node.logger(), "the old parameters stand: {error}");
-            }
-        }
-        {
-            let inbox = &mut *lock(&self.listener.inbox);
-            self.measurement.clone_from(&inbox.measurement);
-            self.outputs.world.clone_from(&inbox.world);
-            std::mem::swap(&mut self.requests, &mut inbox.requests);
-        }
-        for request in self.requests.drain(..) {
-            match request {
-                // The controller's report tells of a refusal.
-                Request::Goal(goal, received) => _ = self.controller.set_goal(goal, received),
-                Request::Refused(cause) => self.outputs.refuse(&cause),
-                Request::Stop => self.controller.stop(),
-            }
-        }
-        self.controller.solve(self.clock.now(), &self.measurement);
-        let now = self.clock.now();
-        if let Some(plan) = self.controller.commit(now) {
-            self.outputs.plan(plan)?;
-            self.stream.inspect(|stream| stream.follow(plan));
-        }
-        self.outputs
-            .report(&self.controller, &self.measurement, now)
     }
 }

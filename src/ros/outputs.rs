@@ -1,4 +1,4 @@
-//! What the node publishes after each cycle.
+//! What the node reports of each cycle.
 
 use std::time::{Duration, Instant};
 
@@ -10,14 +10,14 @@ use ros_env::endpoint_ddp::msg::rmw::{SolverStatus, TrackingError};
 use ros_env::geometry_msgs::msg::rmw::PoseStamped;
 use ros_env::nav_msgs::msg::rmw::Path;
 use ros_env::std_msgs::msg::rmw::Header;
-use ros_env::trajectory_msgs::msg::rmw::JointTrajectory;
 
+use super::WARN_EVERY;
 use super::clock::Clock;
-use super::inbox::WARN_EVERY;
-use super::messages::{pose, write_points};
+use super::exchange::Record;
+use super::messages::pose;
 use crate::dynamics::Kinematics;
 use crate::model::{FrameId, Robot};
-use crate::mpc::{Controller, Interface, Measurement, Plan, State};
+use crate::mpc::{Explanation, Plan, State};
 use crate::solver::Status;
 
 /// The seconds between paths, which are only for people to look at.
@@ -26,24 +26,22 @@ const PATH_PERIOD: f64 = 0.05;
 const DIAGNOSTICS_PERIOD: Duration = Duration::from_secs(1);
 
 pub(super) struct Outputs {
-    trajectories: Publisher<JointTrajectory>,
     errors: Publisher<TrackingError>,
     statuses: Publisher<SolverStatus>,
     paths: Publisher<Path>,
     diagnostics: Publisher<DiagnosticArray>,
-    trajectory: JointTrajectory,
     status: SolverStatus,
     /// The frame that plans are made in.
     pub world: String,
     name: String,
-    interface: Interface,
     frame: FrameId,
     kinematics: Kinematics,
     last_path: f64,
     last_diagnosis: Instant,
     state: Option<State>,
-    /// The refusals that the controller has counted, of those in `status`.
-    refused_by_controller: u64,
+    /// Of the refusals in `status`, the controller's and the callbacks'.
+    refused: [u64; 2],
+    robot: Robot,
     clock: Clock,
     logger: Logger,
 }
@@ -53,34 +51,23 @@ impl Outputs {
         node: &Node,
         robot: &Robot,
         frame: FrameId,
-        interface: Interface,
         clock: &Clock,
     ) -> Result<Self, RclrsError> {
-        let names = robot
-            .joints()
-            .iter()
-            .map(|joint| joint.name.as_str().into());
         Ok(Self {
-            // Only the newest plan is of any use.
-            trajectories: node.create_publisher("~/trajectory".keep_last(1))?,
             errors: node.create_publisher("~/tracking_error")?,
             statuses: node.create_publisher("~/status")?,
             paths: node.create_publisher("~/path".keep_last(1))?,
             diagnostics: node.create_publisher("/diagnostics")?,
-            trajectory: JointTrajectory {
-                joint_names: names.collect(),
-                ..Default::default()
-            },
             status: SolverStatus::default(),
             world: robot.root_link().to_owned(),
             name: node.fully_qualified_name(),
-            interface,
             frame,
             kinematics: Kinematics::new(robot),
             last_path: f64::NEG_INFINITY,
             last_diagnosis: Instant::now(),
             state: None,
-            refused_by_controller: 0,
+            refused: [0; 2],
+            robot: robot.clone(),
             clock: clock.clone(),
             logger: node.logger().clone(),
         })
@@ -93,11 +80,7 @@ impl Outputs {
         }
     }
 
-    pub fn plan(&mut self, plan: &Plan) -> Result<(), RclrsError> {
-        let now = plan.points()[0].time;
-        let header = self.header(now);
-        write_points(&mut self.trajectory, header, plan, self.interface);
-        self.trajectories.publish(&self.trajectory)?;
+    fn path(&mut self, plan: &Plan, now: f64) -> Result<(), RclrsError> {
         if (now - self.last_path).abs() < PATH_PERIOD || self.paths.get_subscription_count()? == 0 {
             return Ok(());
         }
@@ -114,23 +97,25 @@ impl Outputs {
         self.paths.publish(Path { header, poses })
     }
 
-    pub fn refuse(&mut self, cause: &str) {
-        log_warn!(
-            self.logger.throttle(Duration::from_millis(100)),
-            "refused a goal: {cause}"
-        );
-        self.status.goals_refused += 1;
+    /// Takes up how many goals one of the two sources has refused, and its latest cause.
+    fn count_refusals(&mut self, source: usize, count: u64, cause: impl FnOnce() -> String) {
+        if std::mem::replace(&mut self.refused[source], count) == count {
+            return;
+        }
+        let (logger, cause) = (self.logger.throttle(Duration::from_millis(100)), cause());
+        log_warn!(logger, "refused a goal: {cause}");
+        self.status.goals_refused = self.refused.iter().sum();
         self.status.refusal = cause.into();
     }
 
-    /// Publishes the tracking error and the status, and tells of a change of state.
-    pub fn report(
-        &mut self,
-        controller: &Controller,
-        measurement: &Measurement,
-        now: f64,
-    ) -> Result<(), RclrsError> {
-        let report = controller.report();
+    /// The goals that never reached the controller.
+    pub fn note_refusals(&mut self, (count, cause): &(u64, String)) {
+        self.count_refusals(1, *count, || cause.clone());
+    }
+
+    /// Publishes the tracking error, the status and the path.
+    pub fn report(&mut self, record: &Record, state_timeout: f64) -> Result<(), RclrsError> {
+        let (report, now) = (&record.report, record.now);
         if let Some(tracking) = &report.tracking {
             self.errors.publish(TrackingError {
                 header: self.header(tracking.time),
@@ -140,22 +125,20 @@ impl Outputs {
                 goal: pose(&tracking.goal),
             })?;
         }
-        for _ in self.refused_by_controller..report.goals_refused {
-            self.refuse(&report.refusal.map(|e| e.to_string()).unwrap_or_default());
-        }
-        self.refused_by_controller = report.goals_refused;
+        let cause = || report.refusal.map(|e| e.to_string()).unwrap_or_default();
+        self.count_refusals(0, report.goals_refused, cause);
 
         let detail = match report.state {
-            State::Waiting | State::Stale => &missing(controller, measurement, now),
-            _ => report.detail,
+            State::Waiting | State::Stale => missing(&self.robot, record, state_timeout),
+            _ => Explanation::new(report.detail, report.joint, &self.robot).to_string(),
         };
         let (header, status) = (self.header(now), &mut self.status);
         status.header = header;
-        (status.state, status.detail) = (report.state.word().into(), detail.into());
+        (status.state, status.detail) = (report.state.word().into(), detail.as_str().into());
         status.arrival = self.clock.stamp(report.arrival);
         status.goals_accepted = report.goals_accepted;
         (status.failed_solves, status.late_solves) = (report.failed_solves, report.late_solves);
-        status.disturbance = controller.disturbance().into();
+        status.disturbance = record.disturbance[..].into();
         if let Some(solve) = &report.solve {
             let finite = |x: f64| if x.is_finite() { x } else { f64::MAX };
             let early = report.feasible && solve.status != Status::Converged;
@@ -173,20 +156,15 @@ impl Outputs {
         self.statuses.publish(&self.status)?;
 
         let changed = self.state.replace(report.state) != Some(report.state);
-        let (word, faulty) = (
-            report.state.word(),
-            level(report.state) != DiagnosticStatus::OK,
-        );
         match report.state {
-            State::Waiting => log_info!(self.logger.throttle(WARN_EVERY), "{word}: {detail}"),
-            _ if changed && faulty => log_warn!(&self.logger, "{word}: {detail}"),
-            State::Holding if changed && detail.is_empty() => {
-                log_info!(&self.logger, "ready for a goal")
-            }
-            State::Holding if changed => log_info!(&self.logger, "{word}: {detail}"),
+            State::Waiting => log_info!(self.logger.throttle(WARN_EVERY), "waiting: {detail}"),
+            State::Stale if changed => log_warn!(&self.logger, "{detail}"),
             _ => {}
         }
-        self.diagnose(now, changed && faulty)
+        if let Some(plan) = record.sent.get() {
+            self.path(plan, now)?;
+        }
+        self.diagnose(now, changed && level(report.state) != DiagnosticStatus::OK)
     }
 
     /// Tells, now and then, of a simulated clock that has not started.
@@ -236,16 +214,18 @@ impl Outputs {
 
 fn level(state: State) -> u8 {
     match state {
-        State::Stale => DiagnosticStatus::ERROR,
+        State::Stale | State::Blocked => DiagnosticStatus::ERROR,
         State::Waiting | State::Unreachable | State::Recovering => DiagnosticStatus::WARN,
-        State::Holding | State::Moving | State::Tracking | State::Arrived => DiagnosticStatus::OK,
+        State::Holding | State::Moving | State::Tracking | State::Arrived | State::Paused => {
+            DiagnosticStatus::OK
+        }
     }
 }
 
 /// Names what has no fresh reading.
-fn missing(controller: &Controller, measurement: &Measurement, now: f64) -> String {
-    let old = |time: f64| (now - time).abs() > controller.options().state_timeout;
-    let joints = controller.robot().joints().iter().enumerate();
+fn missing(robot: &Robot, record: &Record, timeout: f64) -> String {
+    let (measurement, joints) = (&record.measurement, robot.joints().iter().enumerate());
+    let old = |time: f64| (record.now - time).abs() > timeout;
     let joints = joints.filter(|(index, _)| old(measurement.joint_time(*index)));
     let base = measurement.base_time().filter(|time| old(*time));
     let names = joints.map(|(_, joint)| joint.name.as_str());

@@ -10,7 +10,7 @@ use rclrs::{MandatoryParameter, Node, ParameterValue as Value, ReadOnlyParameter
 use super::overrides::Override;
 use super::{NodeError, lock};
 use crate::input::{find_name, parse_number};
-use crate::mpc::Options;
+use crate::mpc::{Interface, Options, WhenIdle};
 use crate::solver::{SettingsError, choice};
 
 choice! {
@@ -94,7 +94,12 @@ const TABLE: &[Entry] = table![
     "max_deviation" LIVE options.max_deviation "How far a joint may lag before its plan waits for it",
     "state_timeout" LIVE options.state_timeout "The age, in seconds, at which a measurement is stale",
     "disturbance_rate" LIVE options.disturbance_rate "How fast, in 1/s, a steady error is cancelled",
-    "interface" FIXED options.interface "What the trajectory's reader takes: effort or position",
+    "when_idle" LIVE options.when_idle "hold, or release to send nothing while there is no goal",
+    "position_tolerance" LIVE options.position_tolerance "How near, in metres, the end effector must be to have arrived",
+    "orientation_tolerance" LIVE options.orientation_tolerance "The same in radians",
+    "blocked_timeout" LIVE options.blocked_timeout "The seconds without headway after which a goal is given up",
+    "interface" FIXED options.interface "What the trajectory's reader takes: effort, position or gazebo",
+    "blend" FIXED options.blend "Whether the trajectory's reader blends, as joint_trajectory_controller does",
     "commands" FIXED commands "What is streamed on ~/commands: none, motor or torque",
     "command_rate" FIXED command_rate "Streamed commands a second",
     "kp" FIXED options.kp "The servo's position gain for each joint",
@@ -123,6 +128,11 @@ impl Config {
         }
         self.validate()?;
         Ok(self)
+    }
+
+    /// False where the trajectory's reader cannot be `joint_trajectory_controller`.
+    pub fn can_blend(&self) -> bool {
+        self.commands == Commands::None && self.options.interface != Interface::Gazebo
     }
 
     fn validate(&self) -> Result<(), SettingsError> {
@@ -159,6 +169,12 @@ impl Config {
             )?;
             require(kd.len() == kp.len(), "kd", "needs as many numbers as `kp`")?;
         }
+        let cause = "is for joint_trajectory_controller, not for streamed commands or Gazebo's own";
+        require(self.can_blend() || !self.options.blend, "blend", cause)?;
+        let is_servo = self.commands == Commands::Torque;
+        let releases = self.options.when_idle == WhenIdle::Release;
+        let cause = "must be `hold` with streamed torques, since the node is then the servo";
+        require(!(is_servo && releases), "when_idle", cause)?;
         self.options.validate()
     }
 }
@@ -306,5 +322,5 @@ fields! {
         Ok((!time.is_zero()).then_some(time))
     };
     Commands, crate::solver::Dynamics, crate::solver::Factorization, crate::mpc::GoalKind,
-    crate::mpc::Interface, crate::mpc::OutOfReach: |x| Value::String(x.word().into()), word;
+    Interface, crate::mpc::OutOfReach, WhenIdle: |x| Value::String(x.word().into()), word;
 }

@@ -3,7 +3,7 @@
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
 
-use endpoint_ddp::mpc::{Goal, Options, State, arm_problem};
+use endpoint_ddp::mpc::{Goal, GoalId, Options, State, arm_problem};
 use endpoint_ddp::nalgebra::Translation3;
 use endpoint_ddp::solver::Dynamics;
 
@@ -41,11 +41,13 @@ fn a_cycle_of_the_controller() {
     assert_eq!(allocations(|| drop(std::hint::black_box(vec![1]))), 1);
     for dynamics in [Dynamics::Inverse, Dynamics::Forward] {
         let mut options = Options::default();
-        options.solver.dynamics = dynamics;
+        (options.solver.dynamics, options.blend) = (dynamics, true);
+        options.blocked_timeout = 0.2;
         let mut rig = Rig::new(arm_problem(URDF, "tool").unwrap(), "tool", options);
         let (here, mut states) = (rig.pose(), Vec::new());
-        for cycle in 0..200 {
+        for cycle in 0..400 {
             rig.silent = (150..180).contains(&cycle);
+            rig.jammed = (cycle > 220).then_some(0);
             rig.sense();
             let shift = match cycle {
                 10 => Some(0.2),
@@ -58,6 +60,11 @@ fn a_cycle_of_the_controller() {
                     let goal = Goal::new(Translation3::new(0.0, shift, 0.0) * here);
                     rig.controller.set_goal(goal, rig.now).unwrap();
                 }
+                if cycle == 220 {
+                    let goal = Goal::new(Translation3::new(0.0, -0.2, 0.0) * here);
+                    rig.controller.move_to(GoalId(1), goal, rig.now);
+                }
+                rig.controller.pause(cycle > 390);
                 rig.controller.step(rig.now, &rig.measurement);
             });
             assert_eq!(count, 0, "cycle {cycle}");
@@ -70,6 +77,8 @@ fn a_cycle_of_the_controller() {
             State::Unreachable,
             State::Tracking,
             State::Stale,
+            State::Blocked,
+            State::Paused,
         ] {
             assert!(states.contains(&state), "{state:?}");
         }

@@ -1,6 +1,10 @@
 //! The controller in a closed loop. The rig audits every plan on the way.
 
-use endpoint_ddp::mpc::{Controller, Goal, GoalError, Options, OutOfReach, State, arm_problem};
+use std::time::Duration;
+
+use endpoint_ddp::mpc::{
+    Controller, Goal, GoalError, GoalId, Options, OutOfReach, Outcome, State, WhenIdle, arm_problem,
+};
 use endpoint_ddp::nalgebra::{Isometry3, Translation3};
 use endpoint_ddp::problem::Phase;
 use endpoint_ddp::solver::Dynamics;
@@ -79,7 +83,8 @@ fn a_slow_computer_is_allowed_for() {
     rig.latency = 0.9 * PERIOD;
     rig.cycle().unwrap();
     assert_eq!(rig.controller.report().late_solves, 1);
-    assert!((rig.plan.iter().flat_map(|plan| plan.points())).all(|point| point.q[0] == 0.0));
+    let sent = rig.plan.as_ref().unwrap().points();
+    assert!(sent.iter().all(|point| point.q[0] == 0.0));
     assert_arrives(&mut rig, &goal, 3.0);
     assert_eq!(rig.controller.report().late_solves, 1);
 }
@@ -99,7 +104,11 @@ fn the_slowest_speed_scale_still_plans() {
         let goal = send(&mut rig, &LEFT);
         run(&mut rig, 0.2);
         let plan = rig.plan.clone().unwrap();
-        assert!(plan.points().iter().all(|point| point.v[0] <= 0.01 * 3.0));
+        assert!(
+            plan.points()
+                .iter()
+                .all(|point| point.v[0].abs() <= 0.01 * 3.0)
+        );
         let end = rig.pose_at(&plan.points().last().unwrap().q);
         approx::assert_abs_diff_eq!(end, goal, epsilon = 1e-5);
     }
@@ -201,4 +210,204 @@ fn a_robot_that_cannot_stand_still_is_refused() {
         &refusal(|p| p.phases.push(Phase::timed(9, 0.1))),
         "one timed phase",
     );
+}
+
+/// Sends a named goal.
+fn order(rig: &mut Rig, id: u64, posture: &[f64]) -> Isometry3<f64> {
+    let pose = rig.pose_at(posture);
+    rig.controller.move_to(GoalId(id), Goal::new(pose), rig.now);
+    pose
+}
+
+/// Runs until a named goal ends.
+#[track_caller]
+fn outcome(rig: &mut Rig, seconds: f64) -> (u64, Outcome) {
+    let began = rig.now;
+    loop {
+        if let [(GoalId(id), outcome)] = rig.controller.outcomes().collect::<Vec<_>>()[..] {
+            return (id, outcome);
+        }
+        assert!(rig.now < began + seconds, "{:?}", rig.controller.report());
+        run(rig, PERIOD);
+    }
+}
+
+#[test]
+fn a_named_goal_arrives_only_once_the_robot_is_there() {
+    let mut rig = arm(|options| options.disturbance_rate = 1.0);
+    (rig.stiffness, rig.load[1]) = (0.5, 12.0);
+    let goal = order(&mut rig, 1, &LEFT);
+    assert_eq!(outcome(&mut rig, 9.0), (1, Outcome::Arrived));
+    assert!(rig.miss(&goal) <= 2e-3);
+    assert!(rig.now > rig.controller.report().arrival + 0.3, "it sagged");
+
+    let mut rig = arm(|options| options.disturbance_rate = 0.0);
+    rig.load[1] = 8.0;
+    order(&mut rig, 2, &LEFT);
+    assert_eq!(outcome(&mut rig, 5.0), (2, Outcome::Missed(Some(1))));
+}
+
+#[test]
+fn a_named_goal_that_is_cut_short_says_why_and_the_robot_stops() {
+    type Cut = fn(&mut Rig);
+    let cuts: [(Cut, &str); 5] = [
+        (|rig| rig.controller.cancel(GoalId(1)), "canceled"),
+        (|rig| rig.controller.stop(), "stopped"),
+        (|rig| rig.controller.pause(true), "stopped"),
+        (|rig| rig.silent = true, "stale"),
+        (|rig| _ = send(rig, &[0.0; 6]), "preempted"),
+    ];
+    for (cut, word) in cuts {
+        let mut rig = arm(|options| options.speed_scale = 0.5);
+        let goal = order(&mut rig, 1, &LEFT);
+        run(&mut rig, 0.3);
+        rig.controller.cancel(GoalId(7));
+        cut(&mut rig);
+        assert_eq!(outcome(&mut rig, 0.3).1.word(), word);
+        rig.silent = false;
+        run(&mut rig, 3.0);
+        assert!(rig.miss(&goal) > 0.05, "{word}");
+        assert_eq!(rig.controller.outcomes().count(), 0);
+    }
+}
+
+#[test]
+fn a_named_goal_that_cannot_be_met_fails_before_anything_moves() {
+    let weak = edited(URDF, &[(r#"effort="60""#, r#"effort="12""#)]);
+    let mut problem = arm_problem(&weak, "tool").unwrap();
+    problem.start_q.fill(0.0);
+    let mut rig = Rig::new(problem, "tool", Options::default());
+    let (here, far) = (rig.pose(), Goal::new(Isometry3::translation(3.0, 0.0, 0.0)));
+    rig.controller.move_to(GoalId(1), far, rig.now);
+    assert_eq!(outcome(&mut rig, 0.1).1.word(), "unreachable");
+    order(&mut rig, 2, &[0.0, 1.5, -1.4, 0.0, -0.7, 0.0]);
+    assert_eq!(outcome(&mut rig, 2.0).1.word(), "no_plan");
+    assert!(rig.miss(&here) < 1e-6);
+}
+
+#[test]
+fn a_jammed_joint_is_named_and_no_longer_pushed() {
+    // Far enough for the leash, and not.
+    for pan in [0.7, 0.05] {
+        let mut rig = arm(|_| {});
+        rig.jammed = Some(0);
+        order(&mut rig, 1, &[pan, 0.4, -0.5, 0.3, 0.3, 0.5]);
+        run(&mut rig, 2.0);
+        let report = rig.controller.report();
+        assert_eq!((report.state, report.joint), (State::Blocked, Some(0)));
+        assert_eq!(outcome(&mut rig, 2.5), (1, Outcome::Blocked(0)));
+        run(&mut rig, 0.5);
+        rig.jammed = None;
+        run(&mut rig, 1.0);
+        assert!(rig.q[0].abs() < 1e-3, "{pan}: it sprang to {}", rig.q[0]);
+        assert_eq!(rig.controller.report().state, State::Blocked);
+        order(&mut rig, 2, &LEFT);
+        assert_eq!(outcome(&mut rig, 3.0), (2, Outcome::Arrived));
+    }
+}
+
+/// Whether any of the next cycles sends a plan.
+fn commands(rig: &mut Rig) -> bool {
+    (0..20).any(|_| {
+        rig.sense();
+        rig.controller.step(rig.now, &rig.measurement).is_some()
+    })
+}
+
+#[test]
+fn a_robot_that_is_let_go_is_sent_nothing_until_it_has_somewhere_to_go() {
+    let mut rig = arm(|options| options.when_idle = WhenIdle::Release);
+    assert!(rig.plan.is_none());
+    let far = Goal::new(Isometry3::translation(3.0, 0.0, 0.0));
+    rig.controller.move_to(GoalId(1), far, rig.now);
+    assert!(!commands(&mut rig), "a refused goal takes nothing over");
+    assert_eq!(outcome(&mut rig, 0.0).0, 1);
+
+    order(&mut rig, 2, &LEFT);
+    assert_eq!(outcome(&mut rig, 3.0), (2, Outcome::Arrived));
+    send(&mut rig, &LEFT);
+    assert!(!commands(&mut rig), "by the outcome it has let go");
+    assert_eq!(rig.controller.report().state, State::Arrived);
+
+    (rig.plan, rig.q[0]) = (None, 0.4);
+    assert!(!commands(&mut rig));
+    assert_eq!(rig.controller.report().state, State::Holding);
+    send(&mut rig, &LEFT);
+    run(&mut rig, PERIOD);
+    assert_eq!(rig.plan.as_ref().unwrap().points()[0].q[0], 0.4);
+    run(&mut rig, 0.2);
+    rig.controller.stop();
+    run(&mut rig, 0.3);
+    assert!(!commands(&mut rig) && rig.q[0] < 0.65);
+}
+
+#[test]
+fn a_pause_lets_go_and_refuses_goals() {
+    let mut rig = arm(|_| {});
+    rig.controller.pause(true);
+    assert!(!commands(&mut rig));
+    let goal = Goal::new(rig.pose_at(&LEFT));
+    assert_eq!(
+        rig.controller.set_goal(goal, rig.now),
+        Err(GoalError::Paused)
+    );
+    assert_eq!(rig.controller.report().state, State::Paused);
+    rig.controller.pause(false);
+    assert!(commands(&mut rig));
+}
+
+#[test]
+fn a_search_for_a_posture_stops_at_the_time_budget_and_goes_on() {
+    let mut rig = arm(|_| {});
+    let mut options = rig.controller.options().clone();
+    options.solver.time_budget = Some(Duration::from_nanos(1));
+    rig.controller.set_options(options).unwrap();
+    let beyond = Goal::new(Isometry3::translation(1.0, 0.0, 0.3));
+    rig.controller.move_to(GoalId(1), beyond, rig.now);
+    run(&mut rig, 1.0);
+    assert_eq!(rig.controller.outcomes().count(), 0, "one descent a cycle");
+    assert_eq!(outcome(&mut rig, 4.0).1.word(), "unreachable");
+}
+
+#[test]
+fn a_weak_arm_is_hurried_and_stopped_within_its_strength() {
+    let weak = edited(URDF, &[(r#"effort="12""#, r#"effort="0.9""#)]);
+    for hard_limits in [true, false] {
+        let (mut problem, mut options) = (arm_problem(&weak, "tool").unwrap(), Options::default());
+        problem.start_q.fill(0.0);
+        (options.hard_limits, options.acceleration) = (hard_limits, 40.0);
+        let mut rig = Rig::new(problem, "tool", options);
+        rig.stiffness = 3.0;
+        for pan in [1.5, -1.0, 1.0] {
+            let goal = Goal::new(rig.pose_at(&[pan, 0.3, -0.3, 0.0, 0.0, 0.0]));
+            rig.controller
+                .set_goal(goal.at(rig.now + 0.2), rig.now)
+                .unwrap();
+            run(&mut rig, 0.3);
+            assert!(rig.v[0].abs() > 0.5);
+            rig.controller.stop();
+            run(&mut rig, 1.0);
+        }
+    }
+}
+
+#[test]
+fn a_pinned_joint_stays_where_its_limits_say() {
+    let pinned = edited(
+        URDF,
+        &[(
+            r#"lower="-2.6" upper="1.2""#,
+            r#"lower="-0.5" upper="-0.5""#,
+        )],
+    );
+    for dynamics in [Dynamics::Inverse, Dynamics::Forward] {
+        let mut options = Options::default();
+        options.solver.dynamics = dynamics;
+        let mut rig = Rig::new(arm_problem(&pinned, "tool").unwrap(), "tool", options);
+        // Its encoder is a little off.
+        rig.q[2] += 3e-3;
+        let goal = send(&mut rig, &LEFT);
+        assert_arrives(&mut rig, &goal, 4.0);
+        assert_eq!(rig.controller.report().failed_solves, 0);
+    }
 }

@@ -13,4 +13,5 @@ mod problem_files;
 mod result_files;
 mod rig;
 mod sandbox;
+mod sharing;
 mod urdf;

@@ -11,6 +11,8 @@ use endpoint_ddp::problem::Problem;
 pub const PERIOD: f64 = 0.01;
 const SUBSTEPS: usize = 20;
 const ARMATURE: f64 = 0.02;
+/// A point's acceleration is the mean of two steps', so its dynamics hold only to this share.
+const DISCRETIZATION: f64 = 0.02;
 
 /// An arm moves by its dynamics under a joint servo. A legged robot follows its plan exactly.
 pub struct Rig {
@@ -36,7 +38,9 @@ pub struct Rig {
     /// The wall time of the last cycle.
     pub elapsed: Duration,
     joints: Vec<Joint>,
+    /// The true robot, and the one that the controller knows.
     body: RigidBody,
+    model: RigidBody,
     kinematics: Kinematics,
 }
 
@@ -60,6 +64,7 @@ impl Rig {
             elapsed: Duration::ZERO,
             joints: robot.joints().to_vec(),
             body: RigidBody::new(&robot),
+            model: RigidBody::new(&problem.robot),
             kinematics: Kinematics::new(&robot),
             controller: Controller::new(problem, end_effector, options).unwrap(),
         }
@@ -84,7 +89,10 @@ impl Rig {
         let mut q = centre.to_vec();
         for (q, joint) in q.iter_mut().rev().zip(self.joints.iter().rev()) {
             let drawn = *q + spread * (2.0 * random.f64() - 1.0);
-            *q = drawn.clamp(joint.lower + 0.1, joint.upper - 0.1);
+            *q = drawn
+                .min(joint.upper - 0.1)
+                .max(joint.lower + 0.1)
+                .min(joint.upper);
         }
         q
     }
@@ -189,17 +197,22 @@ impl Rig {
         }
     }
 
-    fn audit(&self, plan: &Plan) -> Result<(), String> {
+    /// A plan's efforts are clamped before it is sent, so they cannot show that its motion needs
+    /// more than a motor has. The dynamics can, where no contact takes a share.
+    fn audit(&mut self, plan: &Plan) -> Result<(), String> {
+        let now = self.now;
         let require = |holds: bool, fault: &str| match holds {
             true => Ok(()),
-            false => Err(format!("at {:.2} s the plan {fault}", self.now)),
+            false => Err(format!("at {now:.2} s the plan {fault}")),
         };
         let points = plan.points();
         let [first, .., last] = points else {
             return require(false, "has under two points");
         };
         require(last.v.iter().all(|&v| v == 0.0), "does not end at rest")?;
+        let mut needed = last.v.clone();
         for pair in points.windows(2) {
+            (self.model).inverse_dynamics(&pair[1].q, &pair[1].v, &pair[1].a, &mut needed);
             let (dt, [from, from_v, _]) = (pair[1].time - pair[0].time, pair[0].joints());
             let ([q, v, a], effort) = (pair[1].joints(), &pair[1].effort);
             require(dt > 0.0, "has times that do not rise")?;
@@ -212,6 +225,9 @@ impl Rig {
                     effort[j].abs() <= joint.effort_limit,
                     "asks for too much effort",
                 )?;
+                let bearable = needed[j].abs() <= (1.0 + DISCRETIZATION) * joint.effort_limit;
+                let stands = !last.forces.is_empty();
+                require(bearable || stands, "moves harder than a motor can")?;
                 require(a[j].is_finite(), "is not finite")?;
                 let leap = q[j] - from[j] - 0.5 * (v[j] + from_v[j]) * dt;
                 require(leap.abs() <= 0.02, "leaps")?;

@@ -4,20 +4,9 @@ use std::collections::VecDeque;
 
 use nalgebra::{Isometry3, Matrix3, SMatrix, UnitQuaternion, Vector3, Vector6};
 
-use super::{Goal, LEVER};
-
-/// Goals further apart than this, in seconds, are separate goals.
-const LONGEST_GAP: f64 = 0.25;
-/// A sample sooner than this after the one before the last replaces the last.
-const SHORTEST_GAP: f64 = 0.005;
-const CAPACITY: usize = 1024;
-/// The fit needs this many samples, and reaches this many seconds back if that holds enough.
-const FEWEST: usize = 4;
-const WINDOW: f64 = 0.15;
-/// A sample is a jump if it is off its course by more than these metres and m/s² explain.
-const JUMP: (f64, f64) = (0.015, 10.0);
-/// The plan's end never leads the moving goal by more metres than this.
-const LONGEST_LEAD: f64 = 0.2;
+use crate::mpc::Goal;
+use crate::mpc::tuning::LEVER;
+use crate::mpc::tuning::stream::*;
 
 pub(super) struct Stream {
     samples: VecDeque<(f64, Isometry3<f64>)>,
@@ -79,7 +68,7 @@ impl Stream {
         let fewest = self.samples.len().checked_sub(FEWEST)?;
         let &(newest, origin) = self.samples.back()?;
         let period = (newest - self.samples[fewest].0) / (FEWEST - 1) as f64;
-        if self.begins_after(start) || now > newest + 0.05 + 2.0 * period {
+        if self.begins_after(start) || now > newest + SILENCE.0 + SILENCE.1 * period {
             return None;
         }
         // A parabola through the samples about `centre`, by least squares.
@@ -94,7 +83,7 @@ impl Stream {
             gram += basis * basis.transpose();
             moments += basis * difference(&origin, pose).transpose();
         }
-        if moments.amax() < 1e-9 {
+        if moments.amax() < SAME {
             return None;
         }
         let parabola = gram.cholesky()?.solve(&moments);
@@ -118,4 +107,28 @@ pub(super) fn difference(from: &Isometry3<f64>, to: &Isometry3<f64>) -> Vector6<
     let shift = to.translation.vector - from.translation.vector;
     let turn = (to.rotation * from.rotation.inverse()).scaled_axis() * LEVER;
     Vector6::new(shift.x, shift.y, shift.z, turn.x, turn.y, turn.z)
+}
+
+#[cfg(test)]
+mod tests {
+    use approx::assert_abs_diff_eq;
+
+    use super::*;
+
+    fn at(x: f64, time: f64) -> Goal {
+        Goal::new(Isometry3::translation(x, 0.0, 0.0)).at(time)
+    }
+
+    #[test]
+    fn the_lead_follows_its_formula_until_the_stream_ends() {
+        let mut stream = Stream::new();
+        for step in 0..=10 {
+            let time = 0.02 * f64::from(step);
+            assert_eq!(stream.push(&at(0.5 * time * time, time), time), step > 0);
+        }
+        let lead = stream.lead(0.2, 0.2, 0.3).unwrap().translation.x;
+        assert_abs_diff_eq!(lead, 0.02 + 0.2 * 0.2 + 0.09 / 6.0, epsilon = 1e-6);
+        assert_eq!(stream.lead(0.3, 0.3, 0.3), None);
+        assert!(!stream.push(&at(0.2, 0.22), 0.22), "a jump starts anew");
+    }
 }

@@ -1,36 +1,26 @@
-//! One move to rest: posed to the solver, and checked before anything uses it.
+//! One move to rest: posed to the solver, and put before the gate.
 //!
 //! The solver steps by v′ = v + a·dt and q′ = q + v′·dt. With p = q − v·dt/2 that is
 //! p′ = p + (v + v′)·dt/2, the exact motion under a constant acceleration. So plans hold p.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use nalgebra::Isometry3;
 
-use super::effort::Efforts;
 use super::formulation::{demand, demanded, firmness, goal_terms, mute_preferences, resting};
-use super::goal::frame_goal;
-use super::plan::{advance, blend};
-use super::{Options, Plan, Point, unit};
 use crate::dynamics::Kinematics;
 use crate::dynamics::ik::FrameGoal;
 use crate::model::FrameId;
+use crate::mpc::effort::Efforts;
+use crate::mpc::gate::Gate;
+use crate::mpc::goal::frame_goal;
+use crate::mpc::plan::{advance, blend};
+use crate::mpc::tuning::reach::{IMBALANCE, ON_GOAL, QUICK_ITERATIONS, SLACK};
+use crate::mpc::tuning::stops::CLEARANCE;
+use crate::mpc::{Options, Plan, Point, inner_limits};
 use crate::problem::{Planner, Problem, ProblemError, Term, Trajectory};
+use crate::seed::Cubic;
 use crate::solver::{Settings, Status, Summary};
-
-/// How far a result may be from its own dynamics, in newtons or radians a second.
-const IMBALANCE: f64 = 2e-3;
-/// How far it may be past a limit, which it is then clamped to.
-const SLACK: f64 = 1e-4;
-/// The radians that plans keep from a joint's stops, since no servo follows exactly.
-const CLEARANCE: f64 = 0.02;
-/// How far, in metres and in radians, a plan may end from its goal, with a fixed base and with a
-/// floating one, whose estimate moves by more than that in each cycle.
-const ON_GOAL: [f64; 2] = [2e-6, 1e-4];
-/// The iterations of a warm solve that are each checked for a plan.
-const QUICK_ITERATIONS: usize = 3;
-/// A last velocity smaller than this is rounded to rest.
-const AT_REST: f64 = 5e-3;
 
 /// The most iterations, and the most time.
 type Budget = (usize, Option<Duration>);
@@ -56,7 +46,11 @@ pub(super) struct Move<'a> {
     pub load: &'a [f64],
     /// Whether to move as little as can be, whatever else the costs would prefer.
     pub direct: bool,
+    /// The share of the velocity limits that it may use.
+    pub speed: f64,
     pub seed: Seed<'a>,
+    /// When the cycle's time is up.
+    pub deadline: Option<Instant>,
 }
 
 /// Why a solve gave no plan.
@@ -67,19 +61,18 @@ pub(super) enum Flaw {
     Failed(&'static str),
 }
 
-pub(super) struct Mover {
+pub(in crate::mpc) struct Mover {
     /// With the options' weights and the true limits.
     problem: Problem,
     /// To a goal, and to a posture.
     planners: [Planner; 2],
-    budget: Budget,
+    max_iterations: usize,
     penalty: Option<f64>,
-    speed_scale: f64,
     guess: Trajectory,
     point: Point,
     efforts: Efforts,
     kinematics: Kinematics,
-    pub summary: Option<Summary>,
+    pub(super) summary: Option<Summary>,
 }
 
 impl Mover {
@@ -95,13 +88,12 @@ impl Mover {
         demand(&mut to_posture, posture, firmness(problem));
         Ok(Self {
             problem: resting(problem, options),
-            budget: (settings.max_iterations, settings.time_budget),
+            max_iterations: settings.max_iterations,
             planners: [
                 Planner::new(to_goal, settings.clone())?,
                 Planner::new(to_posture, settings)?,
             ],
             penalty,
-            speed_scale: options.speed_scale,
             guess: Trajectory::at_rest(problem),
             point: Point::new(problem),
             efforts: Efforts::new(problem),
@@ -110,14 +102,14 @@ impl Mover {
         })
     }
 
-    /// Solves within the cycle's budget. `out` is fit for the robot only if this succeeds.
-    pub fn solve(&mut self, request: &Move, out: &mut Plan) -> Result<(), Flaw> {
+    /// Solves within the cycle's budget. If this succeeds, the gate has passed a plan.
+    pub(super) fn solve(&mut self, request: &Move, gate: &mut Gate) -> Result<(), Flaw> {
         let dt = request.duration / self.guess.a.len() as f64;
         self.make_guess(request, dt);
         let planner = &mut self.planners[usize::from(request.goal.is_none())];
         let refused = |_| Flaw::Failed("the solver refused the state");
         let posed = planner.update(|problem| {
-            pose(problem, &self.problem, request, dt, self.speed_scale);
+            pose(problem, &self.problem, request, dt);
             aim(problem, request, self.penalty);
             mute_preferences(problem, &self.problem, request.direct);
         });
@@ -133,24 +125,19 @@ impl Mover {
         // iteration would only confirm it. The next cycle takes the next step.
         let warm = matches!(request.seed, Seed::Plan(_)) && self.penalty.is_none();
         self.summary = None;
-        loop {
-            let (done, spent) = self
-                .summary
-                .map(|s| (s.iterations, s.elapsed))
-                .unwrap_or_default();
-            let (left, time) = (
-                self.budget.0 - done,
-                self.budget.1.map(|t| t.saturating_sub(spent)),
-            );
-            if done > 0 && (left == 0 || time == Some(Duration::ZERO)) {
-                return Err(Flaw::Unfinished);
+        for round in 0.. {
+            let left = self.max_iterations - self.summary.map_or(0, |s| s.iterations);
+            let time = (request.deadline).map(|end| end.saturating_duration_since(Instant::now()));
+            if round > 0 && (left == 0 || time == Some(Duration::ZERO)) {
+                break;
             }
-            let quick = warm && done < QUICK_ITERATIONS;
-            let outcome = self.iterate(request, dt, (if quick { 1 } else { left }, time), out);
+            let quick = warm && round < QUICK_ITERATIONS;
+            let outcome = self.iterate(request, dt, (if quick { 1 } else { left }, time), gate);
             if !quick || outcome != Err(Flaw::Unfinished) {
                 return outcome;
             }
         }
+        Err(Flaw::Unfinished)
     }
 
     /// Goes on from the solver's iterate, and adds the work to the summary.
@@ -159,7 +146,7 @@ impl Mover {
         request: &Move,
         dt: f64,
         budget: Budget,
-        out: &mut Plan,
+        gate: &mut Gate,
     ) -> Result<(), Flaw> {
         let planner = &mut self.planners[usize::from(request.goal.is_none())];
         planner.set_budget(budget.0, budget.1);
@@ -169,8 +156,11 @@ impl Mover {
             summary.elapsed += earlier.elapsed;
         }
         self.summary = Some(summary);
-        extract(planner.trajectory(), request.start, dt, out);
-        let checked = self.check(request, &summary, out);
+        extract(planner.trajectory(), request.start, dt, gate.draft());
+        let checked = match may_be_sound(summary.status) && planner.is_plausible() {
+            true => self.check(request, &summary, gate),
+            false => Err("a contact would slide"),
+        };
         checked.map_err(|cause| match summary.status {
             Status::MaxIterations | Status::TimeBudget => Flaw::Unfinished,
             Status::Converged => Flaw::Failed(cause),
@@ -209,69 +199,42 @@ impl Mover {
         }
     }
 
-    /// Trusts nothing that the plan itself can show, and brings its last point exactly to rest.
+    /// Whether the gate's draft is the move that was asked for, and then whether it is safe.
     fn check(
         &mut self,
         request: &Move,
         summary: &Summary,
-        plan: &mut Plan,
+        gate: &mut Gate,
     ) -> Result<(), &'static str> {
         let require = |holds: bool, cause| if holds { Ok(()) } else { Err(cause) };
-        let finite = plan.points().iter().all(|point| {
-            let all = [&point.q, &point.v, &point.a, &point.effort, &point.forces];
-            all.into_iter().flatten().all(|x| x.is_finite())
-        });
-        require(finite, "the plan is not finite")?;
         let feasible = summary.dynamics_error <= IMBALANCE && summary.limit_error <= SLACK;
         require(feasible, "the plan breaks the dynamics or a limit")?;
         // A penalty is only met at an optimum.
         let constrained = request.goal.is_none() || self.penalty.is_none();
         require(constrained || summary.status == Status::Converged, "")?;
-
-        let [.., end] = plan.points_mut() else {
-            return Err("the plan is empty");
-        };
-        require(
-            end.v.iter().all(|v| v.abs() <= AT_REST),
-            "the plan does not end at rest",
-        )?;
-        end.v.fill(0.0);
-        end.a.fill(0.0);
-        self.efforts.complete(end, request.load);
-        require(
-            self.efforts.presses(end),
-            "the robot could not stand at the goal",
-        )?;
-        let mut limits = self.problem.robot.joints().iter().zip(&end.effort);
-        let strong = limits.all(|(joint, effort)| effort.abs() <= joint.effort_limit);
-        require(strong, "a motor is too weak to hold the goal")?;
         if let Some(goal) = request.goal.filter(|_| constrained) {
+            let end = gate.draft().last();
             self.kinematics.set_state(&end.q, &end.v);
             let miss = goal.miss(&self.kinematics.frame_pose(goal.frame));
-            require(
-                miss.distance.max(miss.angle)
-                    <= ON_GOAL[usize::from(self.problem.robot.is_floating())],
-                "the plan ends off the goal",
-            )?;
+            let allowed = ON_GOAL[usize::from(self.problem.robot.is_floating())];
+            let near = miss.distance <= allowed && miss.angle <= allowed;
+            require(near, "the plan ends off the goal")?;
         }
-
-        let start = request.start.joints()[0];
-        for point in &mut plan.points_mut()[1..] {
-            let [q, v] = point.joints_mut();
-            for (j, joint) in self.problem.robot.joints().iter().enumerate() {
-                let position = q[j].clamp(joint.lower.min(start[j]), joint.upper.max(start[j]));
-                let velocity = v[j].clamp(-joint.velocity_limit, joint.velocity_limit);
-                let excess = (position - q[j]).abs().max((velocity - v[j]).abs());
-                require(excess <= 5.0 * SLACK, "the plan leaves a joint's limits")?;
-                (q[j], v[j]) = (position, velocity);
-            }
-        }
-        Ok(())
+        gate.judge(request.load)
     }
 }
 
+/// False where the planner has found fault with its own plan, such as contacts that slide.
+fn may_be_sound(status: Status) -> bool {
+    use Status::*;
+    matches!(
+        status,
+        Converged | Feasible | MaxIterations | TimeBudget | Stalled
+    )
+}
+
 /// Sets the start, the step, the load and the limits of `problem`, whose true limits `stated` has.
-fn pose(problem: &mut Problem, stated: &Problem, request: &Move, dt: f64, speed_scale: f64) {
+fn pose(problem: &mut Problem, stated: &Problem, request: &Move, dt: f64) {
     let start = request.start;
     problem.start_q.copy_from_slice(&start.q);
     problem.start_v.copy_from_slice(&start.v);
@@ -286,16 +249,16 @@ fn pose(problem: &mut Problem, stated: &Problem, request: &Move, dt: f64, speed_
     // Plans keep clear of the stops, but leave room for a start or a goal that is not.
     let ([q, v, _], joints) = (start.joints(), problem.robot.joints_mut());
     for (j, (joint, stated)) in joints.iter_mut().zip(stated.robot.joints()).enumerate() {
-        let margin = (CLEARANCE * unit(stated)).min(0.05 * (stated.upper - stated.lower));
+        let (lower, upper) = inner_limits(stated, CLEARANCE);
         let end = request.posture[j];
         let room = if end == q[j] && request.goal.is_some() {
             0.0
         } else {
             SLACK
         };
-        joint.lower = (stated.lower + margin).min(q[j]).min(end - room);
-        joint.upper = (stated.upper - margin).max(q[j]).max(end + room);
-        joint.velocity_limit = (stated.velocity_limit * speed_scale).max(v[j].abs());
+        joint.lower = lower.min(q[j]).min(end - room);
+        joint.upper = upper.max(q[j]).max(end + room);
+        joint.velocity_limit = (stated.velocity_limit * request.speed).max(v[j].abs());
     }
 }
 
@@ -311,21 +274,15 @@ fn aim(problem: &mut Problem, request: &Move, penalty: Option<f64>) {
 
 /// Writes the position and velocity, `time` into the move, of the cubic that ends at the posture.
 fn cubic(request: &Move, time: f64, point: &mut Point) {
-    let (whole, s) = (request.duration, time / request.duration);
-    let (shift, rate) = (
-        whole * s * (1.0 - s) * (1.0 - s),
-        (1.0 - s) * (1.0 - 3.0 * s),
-    );
-    point.q.copy_from_slice(&request.start.q);
-    advance(&mut point.q, &request.start.v, shift);
-    for (v, start) in point.v.iter_mut().zip(&request.start.v) {
-        *v = start * rate;
+    let (cubic, start) = (Cubic::at(time, request.duration), request.start);
+    point.q.copy_from_slice(&start.q);
+    advance(&mut point.q, &start.v, cubic.coasted[0]);
+    for (v, start) in point.v.iter_mut().zip(&start.v) {
+        *v = start * cubic.coasted[1];
     }
-    let [q, v] = point.joints_mut();
-    for (j, start) in request.start.joints()[0].iter().enumerate() {
-        let distance = request.posture[j] - start;
-        q[j] += distance * s * s * (3.0 - 2.0 * s);
-        v[j] += distance * 6.0 * s * (1.0 - s) / whole;
+    let ([q, v], [from, speed, _]) = (point.joints_mut(), start.joints());
+    for (j, to) in request.posture.iter().enumerate() {
+        [q[j], v[j]] = cubic.between(from[j], speed[j], *to);
     }
 }
 

@@ -1,18 +1,11 @@
 //! The problems that the controller solves.
 
-use super::{Options, SetupError, unit};
 use crate::dynamics::ik::{FrameGoal, Orientation};
 use crate::model::{FrameId, Robot, RobotOptions};
-use crate::problem::{Cost, Limits, Phase, Problem, ProblemError, Term, Weight};
+use crate::mpc::tuning::reach::{FIRM, HORIZON, MUTED, POSTURE_WEIGHT, STEPS};
+use crate::mpc::{Options, SetupError, unit};
+use crate::problem::{Cost, Phase, Problem, ProblemError, Term, Weight};
 use crate::solver::SettingsError;
-
-const STEPS: usize = 50;
-/// The shortest move of an arm, in seconds.
-const HORIZON: f64 = 0.3;
-/// Stands in for an endpoint constraint that would repeat the rows of the contacts.
-const FIRM: f64 = 1e5;
-/// The factor on a muted cost.
-const MUTED: f64 = 2e-3;
 
 /// The problem of an arm that is known only by its URDF text.
 ///
@@ -45,7 +38,7 @@ pub fn arm_problem(urdf: &str, end_effector: &str) -> Result<Problem, SetupError
         Cost::new(Term::Effort, each(&|j| j.effort_limit.powi(-2))),
         Cost::new(
             Term::Posture(middle.clone()),
-            each(&|j| 0.1 * bounded(j) * unit(j).powi(-2)),
+            each(&|j| POSTURE_WEIGHT * bounded(j) * unit(j).powi(-2)),
         ),
     ];
     let base = problem.start_q.len() - middle.len();
@@ -54,7 +47,10 @@ pub fn arm_problem(urdf: &str, end_effector: &str) -> Result<Problem, SetupError
     Ok(problem)
 }
 
-pub(super) fn find_end_effector(robot: &Robot, name: &str) -> Result<FrameId, SettingsError> {
+pub(in crate::mpc) fn find_end_effector(
+    robot: &Robot,
+    name: &str,
+) -> Result<FrameId, SettingsError> {
     let refuse = |cause| SettingsError {
         name: "end_effector",
         cause,
@@ -67,7 +63,7 @@ pub(super) fn find_end_effector(robot: &Robot, name: &str) -> Result<FrameId, Se
 }
 
 /// Refuses a problem whose robot cannot stand still, since every plan must end at rest.
-pub(super) fn check(problem: &Problem) -> Result<(), ProblemError> {
+pub(in crate::mpc) fn check(problem: &Problem) -> Result<(), ProblemError> {
     let robot = &problem.robot;
     let (key, cause) = match &problem.phases[..] {
         [phase] if !phase.impact && phase.steps >= 4 => {
@@ -106,12 +102,8 @@ pub(super) fn resting(problem: &Problem, options: &Options) -> Problem {
         (rows_mut(&mut cost.weight).iter_mut()).for_each(|weight| *weight *= factor);
     }
     if options.hard_limits {
-        problem.limits = Limits {
-            joint: true,
-            velocity: true,
-            effort: true,
-            cone: true,
-        };
+        let limits = &mut problem.limits;
+        (limits.joint, limits.velocity, limits.effort, limits.cone) = (true, true, true, true);
     }
     problem.load = vec![0.0; problem.robot.nv()];
     problem.endpoint_constraints.clear();

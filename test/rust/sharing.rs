@@ -1,0 +1,269 @@
+//! The controller behind a model of `joint_trajectory_controller` that others switch off and use.
+
+use endpoint_ddp::dynamics::{Kinematics, RigidBody};
+use endpoint_ddp::mpc::{
+    Controller, Goal, Interface, Measurement, Options, Plan, State, arm_problem,
+};
+use endpoint_ddp::nalgebra::{Isometry3, Vector6};
+
+use crate::sandbox::URDF;
+
+const TICK: f64 = 1e-3;
+const FAR: [f64; 6] = [2.4, 0.6, -0.9, 0.8, -0.6, 1.5];
+/// The gains of config/ros2_control/effort.yaml, and the URDF's limits.
+const KP: [f64; 6] = [300.0, 400.0, 200.0, 20.0, 20.0, 5.0];
+const KD: [f64; 6] = [5.0, 20.0, 8.0, 0.3, 0.3, 0.05];
+const SPEEDS: [f64; 6] = [3.0, 3.0, 3.0, 4.0, 4.0, 4.0];
+const EFFORTS: [f64; 6] = [40.0, 60.0, 30.0, 12.0, 12.0, 8.0];
+
+type Joints = Vector6<f64>;
+
+#[derive(Clone, Copy, Default)]
+struct Sample {
+    time: f64,
+    q: Joints,
+    v: Joints,
+    a: Joints,
+    effort: Joints,
+}
+
+/// The quintic through both samples, with a straight line for the efforts.
+fn between(from: &Sample, to: &Sample, time: f64) -> Sample {
+    let whole = to.time - from.time;
+    let s = (time - from.time) / whole;
+    let (v, a) = (from.v * whole, from.a * whole * whole);
+    let left = to.q - from.q - v - a / 2.0;
+    let (dv, da) = (to.v * whole - v - a, to.a * whole * whole - a);
+    let c3 = 10.0 * left - 4.0 * dv + da / 2.0;
+    let c4 = -15.0 * left + 7.0 * dv - da;
+    let c5 = 6.0 * left - 3.0 * dv + da / 2.0;
+    Sample {
+        time,
+        q: from.q + s * (v + s * (a / 2.0 + s * (c3 + s * (c4 + s * c5)))),
+        v: (v + s * (a + s * (3.0 * c3 + s * (4.0 * c4 + s * 5.0 * c5)))) / whole,
+        a: (a + s * (6.0 * c3 + s * (12.0 * c4 + s * 20.0 * c5))) / (whole * whole),
+        effort: from.effort.lerp(&to.effort, s),
+    }
+}
+
+/// An arm under that controller at 1 kHz, with `interpolate_from_desired_state`.
+struct Cell {
+    controller: Controller,
+    measurement: Measurement,
+    body: RigidBody,
+    ticks: u32,
+    robot: Sample,
+    /// The share of its error that a position servo makes up in a tick.
+    gain: f64,
+    /// The trajectory, and the last command with the time at which it was given. `None` while off.
+    active: Option<(Vec<Sample>, Sample)>,
+    /// A plan takes two ticks to arrive.
+    in_flight: Option<Plan>,
+    /// The greatest speed of the command, and the greatest effort, each over its limit.
+    fastest: f64,
+    hardest: f64,
+    ahead: usize,
+}
+
+impl Cell {
+    fn new(interface: Interface, blend: bool, gain: f64) -> Self {
+        let (problem, mut options) = (arm_problem(URDF, "tool").unwrap(), Options::default());
+        (options.interface, options.blend, options.kp) = (interface, blend, KP.to_vec());
+        options.solver.time_budget = None;
+        let mut cell = Self {
+            measurement: Measurement::new(&problem.robot),
+            body: RigidBody::new(&problem.robot),
+            controller: Controller::new(problem, "tool", options).unwrap(),
+            ticks: 1000,
+            robot: Sample::default(),
+            gain,
+            active: None,
+            in_flight: None,
+            fastest: 0.0,
+            hardest: 0.0,
+            ahead: 0,
+        };
+        cell.switch_on();
+        cell.run(0.5);
+        (cell.fastest, cell.hardest, cell.ahead) = (0.0, 0.0, 0);
+        cell
+    }
+
+    fn switch_on(&mut self) {
+        let held = Sample {
+            v: Joints::zeros(),
+            ..self.robot
+        };
+        self.active = Some((vec![held], self.robot));
+    }
+
+    fn pose_at(&self, q: &[f64]) -> Isometry3<f64> {
+        let mut kinematics = Kinematics::new(self.controller.robot());
+        kinematics.set_state(q, &[0.0; 6]);
+        kinematics.frame_pose(self.controller.end_effector())
+    }
+
+    fn send(&mut self, posture: &[f64]) {
+        let goal = Goal::new(self.pose_at(posture));
+        self.controller.set_goal(goal, self.robot.time).unwrap();
+    }
+
+    fn run(&mut self, seconds: f64) {
+        for _ in 0..(seconds / TICK).round() as u32 {
+            let now = f64::from(self.ticks) * TICK;
+            if self.ticks.is_multiple_of(10) {
+                for j in 0..6 {
+                    (self
+                        .measurement
+                        .set_joint(j, self.robot.q[j], None, Some(now), now))
+                    .unwrap();
+                }
+                self.in_flight = self.controller.step(now, &self.measurement).cloned();
+                let ahead = |plan: &Plan| plan.points()[0].time > now;
+                self.ahead += usize::from(self.in_flight.as_ref().is_some_and(ahead));
+            }
+            let plan = self.in_flight.take_if(|_| self.ticks % 10 == 2);
+            let command = self.command(now, plan);
+            self.drive(command);
+            self.ticks += 1;
+            self.robot.time = now;
+        }
+    }
+
+    /// What it wants now, and at the next tick.
+    fn command(&mut self, now: f64, plan: Option<Plan>) -> Option<[Sample; 2]> {
+        let (points, last) = self.active.as_mut()?;
+        if let Some(plan) = plan {
+            points.clear();
+            points.extend((last.time < plan.points()[0].time).then_some(*last));
+            points.extend(plan.points().iter().map(|point| {
+                let [q, v, a, effort] = [&point.q, &point.v, &point.a, &point.effort]
+                    .map(|all| Joints::from_column_slice(all));
+                let time = point.time;
+                Sample {
+                    time,
+                    q,
+                    v,
+                    a,
+                    effort,
+                }
+            }));
+        }
+        let [wanted, next] = [now, now + TICK].map(|time| {
+            let step = points.windows(2).find(|step| time < step[1].time);
+            step.map_or(points[points.len() - 1], |step| {
+                between(&step[0], &step[1], time)
+            })
+        });
+        let speed = (next.q - last.q)
+            .component_div(&Joints::from(SPEEDS))
+            .amax()
+            / TICK;
+        self.fastest = self.fastest.max(speed);
+        *last = Sample { time: now, ..next };
+        Some([wanted, next])
+    }
+
+    fn drive(&mut self, command: Option<[Sample; 2]>) {
+        let robot = &mut self.robot;
+        if self.controller.options().interface == Interface::Position {
+            robot.v =
+                command.map_or(Joints::zeros(), |[_, next]| next.q - robot.q) * self.gain / TICK;
+            robot.q += robot.v * TICK;
+        } else {
+            let torque = command.map_or(Joints::zeros(), |[wanted, next]| {
+                next.effort
+                    + (wanted.q - robot.q).component_mul(&Joints::from(KP))
+                    + (wanted.v - robot.v).component_mul(&Joints::from(KD))
+            });
+            self.hardest = (self.hardest).max(torque.component_div(&Joints::from(EFFORTS)).amax());
+            // The joints' own damping needs a finer step.
+            let (mut a, dt) = ([0.0; 6], TICK / 5.0);
+            for _ in 0..5 {
+                let (q, v) = (robot.q.as_slice(), robot.v.as_slice());
+                self.body.forward_dynamics(q, v, torque.as_slice(), &mut a);
+                robot.v += Joints::from(a) * dt;
+                robot.q += robot.v * dt;
+            }
+        }
+    }
+
+    #[track_caller]
+    fn assert_arrives(&mut self, posture: &[f64]) {
+        for _ in 0..60 {
+            self.run(0.1);
+            if self.controller.report().state == State::Arrived {
+                break;
+            }
+        }
+        let [pose, goal] = [self.robot.q.as_slice(), posture].map(|q| self.pose_at(q));
+        approx::assert_abs_diff_eq!(pose.translation, goal.translation, epsilon = 2e-3);
+    }
+}
+
+/// A move in which the controller is off from `at` for `length`.
+fn interrupted(interface: Interface, blend: bool, at: f64, length: f64) -> Cell {
+    let mut cell = Cell::new(interface, blend, 1.0);
+    cell.send(&FAR);
+    cell.run(at);
+    cell.active = None;
+    cell.run(length);
+    cell.switch_on();
+    cell.assert_arrives(&FAR);
+    cell
+}
+
+#[test]
+fn no_command_jumps_when_the_controller_is_switched_off_and_on() {
+    assert!(interrupted(Interface::Position, false, 0.7, 0.05).fastest > 20.0);
+    for at in [0.0, 0.045, 0.123, 0.3, 0.777, 1.3, 1.5] {
+        for length in [0.05, 0.13, 1.0] {
+            let fastest = interrupted(Interface::Position, true, at, length).fastest;
+            assert!(fastest <= 1.0, "off at {at} s for {length} s: {fastest}");
+        }
+    }
+}
+
+#[test]
+fn an_arm_that_falls_meanwhile_is_caught_within_its_motors_strength() {
+    assert!(interrupted(Interface::Effort, false, 0.7, 0.05).fastest > 10.0);
+    for at in [0.0, 0.3, 0.777, 1.5] {
+        let cell = interrupted(Interface::Effort, true, at, 0.05);
+        assert!(cell.hardest <= 1.0, "off at {at} s: {}", cell.hardest);
+        // The arm coasts on at speed, and that controller takes two steps in one when it blends.
+        assert!(cell.fastest <= 2.0, "off at {at} s: {}", cell.fastest);
+    }
+}
+
+#[test]
+fn no_command_jumps_after_another_has_jogged_the_arm() {
+    for distance in [0.01, 0.11, 0.19, 0.5] {
+        let mut cell = Cell::new(Interface::Position, true, 1.0);
+        cell.active = None;
+        for _ in 0..200 {
+            cell.robot.q[1] += distance / 200.0;
+            cell.run(TICK);
+        }
+        cell.run(0.02);
+        cell.switch_on();
+        cell.run(1.0);
+        assert!(cell.fastest <= 1.0, "{distance} rad: {}", cell.fastest);
+    }
+}
+
+#[test]
+fn a_servo_that_only_lags_gets_the_plan_as_it_is() {
+    for (interface, gain) in [
+        (Interface::Position, 0.1),
+        (Interface::Position, 0.02),
+        (Interface::Effort, 1.0),
+    ] {
+        let [blended, plain] = [true, false].map(|blend| {
+            let mut cell = Cell::new(interface, blend, gain);
+            cell.send(&FAR);
+            cell.run(0.8);
+            (cell.ahead, cell.controller.report().arrival)
+        });
+        assert_eq!(blended, plain, "{interface}, {gain}");
+    }
+}
