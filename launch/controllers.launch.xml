@@ -2,19 +2,22 @@
 <launch>
   <arg name="mode" default="position" description="position, effort, motor or torque"/>
   <arg name="gazebo" default="false" description="Whether the hardware is Gazebo's"/>
+  <arg name="goal_topic" default="goal_pose" description="The topic of goals"/>
   <arg name="rviz" default="false" description="Also start rviz"/>
   <let name="folder" value="$(find-pkg-share endpoint_ddp)/config/ros2_control"/>
-  <let name="controllers" value="arm_controller"/>
-  <let name="controllers" if="$(equals $(var mode) motor)"
-       value="position_controller velocity_controller effort_controller kd_controller kp_controller"/>
+  <let name="motors" value="$(equals $(var mode) motor)"/>
 
   <node pkg="robot_state_publisher" exec="robot_state_publisher">
     <param name="robot_description" type="str"
            value="$(command 'xacro $(var folder)/arm.urdf.xacro mode:=$(var mode) gazebo:=$(var gazebo)')"/>
     <param name="use_sim_time" value="$(var gazebo)"/>
   </node>
-  <node pkg="controller_manager" exec="spawner"
-        args="joint_state_broadcaster $(var controllers) --param-file $(var folder)/$(var mode).yaml"/>
+  <!-- A substitution is one argument, whatever spaces it holds, so the names are written out. -->
+  <node pkg="controller_manager" exec="spawner" unless="$(var motors)"
+        args="joint_state_broadcaster arm_controller --param-file $(var folder)/$(var mode).yaml"/>
+  <node pkg="controller_manager" exec="spawner" if="$(var motors)"
+        args="joint_state_broadcaster position_controller velocity_controller effort_controller
+              kd_controller kp_controller --param-file $(var folder)/$(var mode).yaml"/>
   <group>
     <set_remap from="mpc_node/commands/torque" to="arm_controller/commands"/>
     <set_remap from="mpc_node/commands/position" to="position_controller/commands"/>

@@ -5,6 +5,7 @@
   <arg name="params" default="$(find-pkg-share endpoint_ddp)/config/node/$(var robot).yaml" description="The node's parameter file"/>
   <arg name="window" default="false" description="Show MuJoCo's window"/>
   <arg name="rough" default="false" description="Add dry friction, a payload, noise and delay"/>
+  <arg name="goal_topic" default="goal_pose" description="The topic of goals"/>
   <arg name="rviz" default="false" description="Also start rviz"/>
   <arg name="frame" default="world" description="rviz's fixed frame: world for z1, odom for b1, base for arm"/>
 
@@ -13,8 +14,10 @@
     <param name="window" value="$(var window)"/>
     <param name="rough" value="$(var rough)"/>
   </node>
-  <include file="$(find-pkg-share endpoint_ddp)/launch/mpc.launch.xml">
-    <arg name="params" value="$(var params)"/>
-    <arg name="use_sim_time" value="true"/>
-  </include>
+  <group>
+    <include file="$(find-pkg-share endpoint_ddp)/launch/mpc.launch.xml">
+      <arg name="params" value="$(var params)"/>
+      <arg name="use_sim_time" value="true"/>
+    </include>
+  </group>
 </launch>

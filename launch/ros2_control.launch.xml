@@ -1,10 +1,13 @@
 <!-- The built-in arm on ros2_control's mock hardware, under mpc_node. A pattern for a real arm. -->
 <launch>
   <arg name="mode" default="position" description="position, effort, motor or torque"/>
+  <arg name="goal_topic" default="goal_pose" description="The topic of goals"/>
   <arg name="rviz" default="false" description="Also start rviz"/>
 
   <node pkg="controller_manager" exec="ros2_control_node" output="screen">
     <param from="$(find-pkg-share endpoint_ddp)/config/ros2_control/$(var mode).yaml"/>
   </node>
-  <include file="$(find-pkg-share endpoint_ddp)/launch/controllers.launch.xml"/>
+  <group>
+    <include file="$(find-pkg-share endpoint_ddp)/launch/controllers.launch.xml"/>
+  </group>
 </launch>

@@ -5,6 +5,9 @@
     end_effector: link06
     # That controller has position interfaces only, and rejects a trajectory with efforts.
     interface: position
+    # Others may use the controller while the node has no goal.
+    when_idle: release
+    blend: true
     speed_scale: 0.2
     out_of_reach: refuse
     state_timeout: 0.1

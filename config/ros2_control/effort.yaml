@@ -14,8 +14,10 @@
     command_interfaces: [effort]
     state_interfaces: [position, velocity]
     interpolate_from_desired_state: true
+    # Each d must stay under twice the least inertia over the period, or its joint chatters.
+    # Upright, shoulder_pan turns only 0.005 kg m².
     gains:
-      shoulder_pan: {p: 300.0, d: 15.0}
+      shoulder_pan: {p: 300.0, d: 5.0}
       shoulder_lift: {p: 400.0, d: 20.0}
       elbow: {p: 200.0, d: 8.0}
       wrist_roll: {p: 20.0, d: 0.3}
@@ -27,3 +29,6 @@
     end_effector: tool
     # The controller's own p gains, which scale the disturbance estimate.
     kp: [300.0, 400.0, 200.0, 20.0, 20.0, 5.0]
+    # Others may use the controller while the node has no goal.
+    when_idle: release
+    blend: true

@@ -19,3 +19,6 @@
     end_effector: tool
     # This controller rejects a trajectory that has efforts.
     interface: position
+    # Others may use the controller while the node has no goal.
+    when_idle: release
+    blend: true

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
 import subprocess
 import time
 from collections.abc import Callable
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
@@ -16,6 +18,7 @@ from endpoint_ddp.msg import SolverStatus
 from geometry_msgs.msg import PoseStamped
 
 from simulation.bridge import Bridge
+from simulation.gazebo import simulate
 from simulation.lockstep import PROGRAM
 from simulation.messages import pose_message
 from simulation.plant import Plant, Pose
@@ -27,6 +30,8 @@ CONFIG = get_package_share_path("endpoint_ddp") / "config"
 PATIENCE, SETTLING = 10.0, 1.0
 # A goal that is missed by more metres or radians than this fails the demo.
 TOLERANCE = (5e-3, 0.03)
+# Gazebo does not wait for a bridge in Python, so it runs slower than real time.
+GAZEBO_SPEED = 0.5
 
 
 def goal_pose(goal: dict[str, list[float]]) -> Pose:
@@ -56,10 +61,10 @@ def visit_goals(bridge: Bridge, tick: Callable[[], bool], process: subprocess.Po
         return bridge.time - began
 
     deadline = time.monotonic() + 30
-    while not (bridge.plant.plan and statuses and goals.get_subscription_count()):
+    while not (statuses and statuses[-1].state == "holding" and goals.get_subscription_count()):
         run(0.1)
         if time.monotonic() > deadline:
-            raise SceneError("mpc_node sent no plan in 30 s")
+            raise SceneError("mpc_node was not ready in 30 s")
     run(0.5)
     print(f"\n{'goal (m)':24}{'moved for':>10}{'missed by':>12}{'':14}{'median solve':>14}")
     reached = 0
@@ -76,29 +81,30 @@ def visit_goals(bridge: Bridge, tick: Callable[[], bool], process: subprocess.Po
             f"{place:24}{took:8.2f} s{distance * 1e3:9.3f} mm{angle * 1e3:9.3f} mrad{solve * 1e3:11.2f} ms",
             flush=True,
         )
-    print(f"{reached} of {len(bridge.plant.scene.goals)} goals reached, as measured in MuJoCo")
+    print(
+        f"{reached} of {len(bridge.plant.scene.goals)} goals reached, as measured in the simulator"
+    )
     return reached == len(bridge.plant.scene.goals)
 
 
-def demonstrate(robot: str, rough: bool, show: bool, record: Path | None) -> bool:
-    plant = Plant(Scene.read(CONFIG / f"mujoco/{robot}.yaml"), rough, shapes=show or bool(record))
-    bridge = Bridge(
-        rclpy.create_node("mujoco_bridge", start_parameter_services=False), plant, rough
-    )
-    arguments = [
-        "--ros-args",
-        "--params-file",
-        str(CONFIG / f"node/{robot}.yaml"),
-        "-p",
-        "use_sim_time:=true",
-    ]
+def demonstrate(robot: str, gazebo: bool, rough: bool, show: bool, record: Path | None) -> bool:
+    simulator = "gazebo" if gazebo else "mujoco"
+    scene = Scene.read(CONFIG / f"{simulator}/{robot}.yaml")
+    plant = Plant(scene, rough, shapes=show or bool(record))
+    node = rclpy.create_node(f"{simulator}_bridge", start_parameter_services=False)
+    parameters = CONFIG / f"node/{robot}{'_gazebo' * gazebo}.yaml"
+    arguments = ["--ros-args", "--params-file", str(parameters), "-p", "use_sim_time:=true"]
     succeeded = False
-    with (
-        running(bridge, 1.0, show, record) as tick,
-        subprocess.Popen([PROGRAM, *arguments]) as process,
-    ):
-        try:
-            succeeded = visit_goals(bridge, tick, process)
-        finally:
-            process.terminate()
+    with ExitStack() as stack:
+        bridge: Bridge
+        if gazebo:  # it keeps its own pace, and has its own window
+            world = CONFIG / "gazebo/world.sdf"
+            bridge = stack.enter_context(simulate(node, plant, world, GAZEBO_SPEED, show))
+            tick = stack.enter_context(running(bridge, math.inf, False, record))
+        else:
+            bridge = Bridge(node, plant, rough)
+            tick = stack.enter_context(running(bridge, 1.0, show, record))
+        process = stack.enter_context(subprocess.Popen([PROGRAM, *arguments]))
+        stack.callback(process.terminate)
+        succeeded = visit_goals(bridge, tick, process)
     return succeeded

@@ -48,6 +48,8 @@ class Lockstep(Bridge):
         self.statuses = self.collect(SolverStatus, "mpc_node/status")
         self.errors = self.collect(TrackingError, "mpc_node/tracking_error")
         self.plans: list[JointTrajectory] = []
+        # Whether the node may go without a plan, so that a tick cannot wait for one.
+        self.may_let_go = parameters.get("when_idle") == "release"
         given = {
             "end_effector": plant.scene.end_effector,
             "use_sim_time": True,
@@ -112,7 +114,7 @@ class Lockstep(Bridge):
             time.sleep(PERIOD)
 
         self.wait(lambda: self.statuses and self.goals.get_subscription_count(), idle)
-        self.wait(lambda: not planning or (self.plans and self.errors), idle)
+        self.wait(lambda: not planning or ((self.plans or self.may_let_go) and self.errors), idle)
         self.tick()
 
     def tick(self) -> None:
@@ -128,7 +130,10 @@ class Lockstep(Bridge):
                 time.sleep(0.01)
 
         self.wait(lambda: is_now(self.statuses), repeat_clock)
-        self.wait(lambda: is_now(self.plans) or self.status.state in ("waiting", "stale"))
+        if not self.may_let_go and self.status.state not in ("waiting", "stale", "paused"):
+            self.wait(
+                lambda: self.plans and seconds(self.plans[-1].header.stamp) > self.time - 1e-7
+            )
 
     def run(self, duration: float) -> None:
         for _ in range(round(duration / PERIOD)):

@@ -3,17 +3,23 @@
 import time
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
+from xml.etree import ElementTree
 
 import mujoco
 import numpy as np
 import pytest
-import rclpy
+from endpoint_ddp.action import MoveTo
+from geometry_msgs.msg import PoseStamped
 from rcl_interfaces.srv import SetParameters
+from rclpy.action import ActionClient
+from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter
 from simulation.lockstep import Lockstep
-from simulation.messages import seconds
+from simulation.messages import pose_message, seconds
 from simulation.plant import Plant, Pose
 from simulation.scene import Scene, SceneError
+from std_msgs.msg import Header
 
 ROOT = Path(__file__).parents[2]
 # Postures of the built-in arm.
@@ -44,8 +50,11 @@ def fields(plan, name):
 class Loop(Lockstep):
     def __init__(self, folder, robot="arm", rough=False, link=None, **parameters):
         plant = Plant(scene(robot) if isinstance(robot, str) else robot, rough)
-        self.garble = lambda state: [state]
+        self.garble, self.mover = lambda state: [state], None
         super().__init__(plant, folder, parameters, rough, **link or {})
+        # The shared executor would keep this robot's latched description alive for the next.
+        self.executor = SingleThreadedExecutor()
+        self.executor.add_node(self.node)
 
     def publish_joints(self):
         for state in self.garble(self.read_joints()):
@@ -90,10 +99,45 @@ class Loop(Lockstep):
             answer = client.call_async(request)
             deadline = time.monotonic() + 3
             while not answer.done() and time.monotonic() < deadline:
-                rclpy.spin_once(self.node, timeout_sec=0.05)
+                self.executor.spin_once(timeout_sec=0.05)
             if answer.done():
                 return answer.result()
         pytest.fail(f"no answer from {name}")
+
+    def await_answer(self, future):
+        self.executor.spin_until_future_complete(future, timeout_sec=30)
+        assert future.done()
+        return future.result()
+
+    def move_to(self, *poses, straight=False, frame=""):
+        """Calls the action, and waits until the node has the goal. No simulated time passes."""
+        if not self.mover:
+            self.mover = ActionClient(self.node, MoveTo, "mpc_node/move_to")
+            assert self.mover.wait_for_server(30)
+            time.sleep(0.5)  # for the server to discover the client in turn
+        header, call = Header(frame_id=frame), SimpleNamespace(feedback=[])
+        poses = [PoseStamped(header=header, pose=pose_message(pose)) for pose in poses]
+        goal = MoveTo.Goal(poses=poses, straight=straight)
+        sent = self.mover.send_goal_async(goal, lambda told: call.feedback.append(told.feedback))
+        call.handle = self.await_answer(sent)
+        call.ended = call.handle.get_result_async()
+        return call
+
+    def result(self, call, limit=10.0):
+        """Runs until the call ends, and gives its status, outcome and detail."""
+        began = self.time
+        while not call.ended.done():
+            assert self.time < began + limit, self.status
+            self.tick()
+            self.executor.spin_once(timeout_sec=0)
+        answer = call.ended.result()
+        return answer.status, answer.result.outcome, answer.result.detail
+
+    def close(self):
+        self.executor.shutdown()
+        if self.mover:
+            self.mover.destroy()
+        super().close()
 
     def set(self, name, value):
         request = SetParameters.Request(
@@ -103,6 +147,8 @@ class Loop(Lockstep):
 
     def audit(self):
         """Each plan keeps to the limits, and passes joint_trajectory_controller's checks."""
+        joints = ElementTree.fromstring(self.plant.urdf).findall("joint[limit]")
+        limits = {joint.get("name"): joint.find("limit") for joint in joints}
         for plan in self.plans:
             q, v, a, effort = (
                 fields(plan, name)
@@ -112,8 +158,8 @@ class Loop(Lockstep):
             assert times[0] == 0
             assert (np.diff(times) > 0).all()
             assert times[-1] >= 0.1 - 1e-6, "it could be over by the time it arrives"
-            assert q.shape == v.shape == a.shape == (len(times), len(plan.joint_names))
-            assert effort.size in (0, q.size)
+            assert q.shape == v.shape == (len(times), len(plan.joint_names))
+            assert {a.size, effort.size} <= {0, q.size}
             assert all(np.isfinite(values).all() for values in (q, v, a, effort))
             assert not v[-1].any()
             joints = [self.plant.model.joint(name) for name in plan.joint_names]
@@ -121,3 +167,7 @@ class Loop(Lockstep):
                 [joint.range if joint.limited[0] else [-np.inf, np.inf] for joint in joints]
             )
             assert ((low <= q) & (q <= high)).all()
+            top = np.array([float(limits[name].get("velocity")) for name in plan.joint_names])
+            assert (np.abs(v) <= top).all()
+            # The velocities are clamped before they are sent, and the positions tell the truth.
+            assert (np.abs(np.diff(q, axis=0)) <= np.outer(np.diff(times), top) + 1e-3).all()

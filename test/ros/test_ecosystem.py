@@ -1,6 +1,5 @@
 """What ros2_control and rviz are sent, and the files that start them."""
 
-import re
 import subprocess
 from itertools import product
 from xml.etree import ElementTree
@@ -9,32 +8,26 @@ import numpy as np
 import pytest
 import xacro
 import yaml
-from ament_index_python import get_package_share_path
 from geometry_msgs.msg import PoseStamped
 from loop import LEFT, ROOT, fields, scene
 from simulation.lockstep import PROGRAM
-from simulation.messages import pose_message, pose_of
+from simulation.messages import pose_message, pose_of, seconds
 from std_msgs.msg import Float64MultiArray
+from test_launch import MODES, sections
 from visualization_msgs.msg import InteractiveMarkerFeedback, MarkerArray
 from visualization_msgs.srv import GetInteractiveMarkers
 
-MODES = ["position", "effort", "motor", "torque"]
 KP, KD = [600.0, 900.0, 500.0, 200.0, 200.0, 100.0], [24.0, 36.0, 20.0, 8.0, 8.0, 4.0]
-
-
-def sections(path):
-    return {
-        name.rsplit("/")[-1]: body["ros__parameters"]
-        for name, body in yaml.safe_load(path.read_text()).items()
-    }
 
 
 def test_a_position_interface_gets_no_efforts_and_no_steady_error(loop):
     arm = loop(interface="position")
     goal = arm.pose_at(LEFT)
     arm.send(goal)
+    arm.run(seconds(arm.status.arrival) - arm.time)
+    assert arm.plant.pose().miss(goal)[0] > 2e-3, "the servo sags without feed-forward"
+    assert arm.status.state == "moving"
     arm.settle()
-    assert arm.plant.pose().miss(goal)[0] > 1e-3, "the servo sags without feed-forward"
     arm.run(2.5)
     arm.assert_at(goal)
     assert not any(fields(plan, "effort").size for plan in arm.plans)
@@ -83,6 +76,8 @@ def test_each_ros2_control_mode_fits_together(loop, mode):
         str(folder / "arm.urdf.xacro"), mappings={"mode": mode, "gazebo": "true"}
     ).toxml()
     arm = loop(robot_description=urdf, **nodes.pop("mpc_node"))
+    arm.send(arm.pose_at(LEFT))
+    arm.wait(lambda: arm.plans, arm.tick)
     plan, manager = arm.plans[-1], nodes.pop("controller_manager")
     hardware = ElementTree.fromstring(urdf).findall("ros2_control/joint")
     offered = {
@@ -100,39 +95,15 @@ def test_each_ros2_control_mode_fits_together(loop, mode):
     assert claimed == offered
 
 
-@pytest.mark.parametrize("name", ["arm", "z1", "z1_hardware", "b1"])
-def test_each_parameter_file_starts_the_node(loop, name):
-    file = ROOT / f"config/node/{name}.yaml"
-    robot = loop(
-        scene(name.removesuffix("_hardware")), link={"arguments": ["--params-file", str(file)]}
-    )
+@pytest.mark.parametrize(
+    "file", sorted((ROOT / "config/node").iterdir()), ids=lambda file: file.stem
+)
+def test_each_parameter_file_starts_the_node(loop, file):
+    link = {"arguments": ["--params-file", str(file)]}
+    robot = loop(scene(file.stem.split("_")[0]), link=link, start=False)
+    robot.may_let_go = True
+    robot.start()
     assert robot.status.state == "holding"
-
-
-@pytest.mark.parametrize("path", sorted((ROOT / "launch").iterdir()), ids=lambda path: path.name)
-def test_a_launch_file_names_what_exists(path):
-    tree, share = ElementTree.parse(path).getroot(), get_package_share_path("endpoint_ddp")
-    known = {one.get("name") for one in [*tree.findall("arg"), *tree.findall("let")]}
-    assert set(re.findall(r"\$\(var (\w+)\)", path.read_text())) <= known
-    text = path.read_text().replace(
-        "$(var folder)", "$(find-pkg-share endpoint_ddp)/config/ros2_control"
-    )
-    for mode, robot in product(MODES, ["z1", "b1", "arm"]):
-        chosen = text.replace("$(var mode)", mode).replace("$(var robot)", robot)
-        for file in re.findall(r"\$\(find-pkg-share endpoint_ddp\)/([\w./]+)", chosen):
-            assert (share / file).exists()
-    declared = {one.text for one in ElementTree.parse(ROOT / "package.xml").iter("exec_depend")}
-    for node in tree.iter("node"):
-        if node.get("pkg") != "endpoint_ddp":
-            assert node.get("pkg") in declared
-            continue
-        program = PROGRAM.with_name(node.get("exec")).read_bytes()
-        for parameter in node.findall("param[@name]"):
-            assert parameter.get("name").encode() in program
-    for include in tree.iter("include"):
-        if own := re.fullmatch(r"\$\(find-pkg-share endpoint_ddp\)/(.*)", include.get("file")):
-            taken = {one.get("name") for one in ElementTree.parse(share / own[1]).findall("arg")}
-            assert {one.get("name") for one in include} <= taken
 
 
 @pytest.fixture

@@ -146,6 +146,23 @@ def test_goals_in_tf_frames_and_in_the_robots_own(loop):
     assert "no current transform" in arm.status.refusal
 
 
+def test_a_frame_behind_a_joint_that_is_not_driven_needs_its_reading(loop):
+    z1 = loop(scene("z1", start={"joint2": 1.5, "joint3": -1.0, "jointGripper": -0.6}))
+    finger, origin = z1.plant.pose("gripperMover"), Pose(np.zeros(3), np.array([1.0, 0, 0, 0]))
+    z1.transforms = None
+    z1.send(origin, frame="gripperMover")
+    assert np.less(pose_of(z1.errors[-1].goal).miss(finger), 1e-3).all()
+
+    def without_gripper(state):
+        state.name = [*state.name[:-1], "other"]
+        return [state]
+
+    z1.garble = without_gripper
+    z1.run(2.1)
+    z1.send(origin, frame="gripperMover")
+    assert "behind the joint `jointGripper`" in z1.status.refusal
+
+
 def test_the_tracking_error_is_true_and_the_path_ends_on_the_goal(loop):
     arm = loop()
     paths, goal, truth = arm.collect(Path, "mpc_node/path"), arm.pose_at(LEFT), {}

@@ -16,6 +16,7 @@ from simulation.messages import pose_message, seconds, stamp
 from std_msgs.msg import Header
 
 ARM = ["-p", "end_effector:=tool", "-p", f"problem:={ROOT}/config/arm.yaml"]
+TORQUE = ["-p", "commands:=torque", "-p", "kp:=[1]", "-p", "kd:=[1]"]
 
 
 @pytest.mark.parametrize(
@@ -36,6 +37,8 @@ ARM = ["-p", "end_effector:=tool", "-p", f"problem:={ROOT}/config/arm.yaml"]
         ([*ARM, "-p", "use_sim_time:=3"], "use_sim_time: must be true or false"),
         ([*ARM, "-p", "kp:=[1, 2]"], "kp: has 2 numbers, and the robot has 6 joints"),
         ([*ARM, "-p", "commands:=torque"], "kp: is required"),
+        ([*ARM, *TORQUE, "-p", "when_idle:=release"], "when_idle: must be `hold`"),
+        ([*ARM, *TORQUE, "-p", "blend:=true"], "blend: is for joint_trajectory_controller"),
         (
             [*ARM, "-p", "goal_kind:=pointing", "-p", "factorization:=schur"],
             "factorization: `schur` cannot",

@@ -207,6 +207,16 @@ def test_a_legged_robot_stays_standing_for_a_goal_out_of_reach(loop):
     assert all(b1.plant.pose(foot).position[2] < 0.042 for foot in b1.plant.scene.feet)
 
 
+def test_an_impossible_velocity_does_not_reach_a_standing_robots_legs(loop):
+    b1 = loop("b1", problem=str(ROOT / "config/problems/b1z1_reach.yaml"))
+    b1.run(0.5)
+    before = fields(b1.plans[-1], "effort")[0]
+    for speed in (9999.0, 15.0):
+        b1.garble = lambda s, speed=speed: [setattr(s, "velocity", [speed] * len(s.name)) or s]
+        b1.run(0.1)
+        assert np.abs(fields(b1.plans[-1], "effort")[0] - before).max() < 2
+
+
 def test_a_deadline_that_the_limits_forbid_is_missed(loop):
     arm = loop()
     goal = arm.pose_at(LEFT)
@@ -283,6 +293,7 @@ def test_a_jammed_joint_is_not_forced(loop):
     arm.send(arm.pose_at(LEFT))
     arm.run(2.0)
     assert abs(arm.plans[-1].points[0].positions[0] - arm.plant.q[0]) < 0.13
+    assert arm.status.state == "blocked"
     arm.plant.model.dof_frictionloss[0] = 0
     arm.settle()
     arm.run(3.0)

@@ -2,7 +2,7 @@
 <package format="3">
   <name>tf2_msgs</name>
   <version>0.0.0</version>
-  <description>The one message of tf2_msgs that the tests need, for a ROS 2 that lacks it</description>
+  <description>The one message of tf2_msgs that tf needs, for a ROS 2 that lacks it</description>
   <maintainer email="endpoint_ddp@example.invalid">endpoint_ddp contributors</maintainer>
   <license>BSD-3-Clause</license>
   <buildtool_depend>ament_cmake</buildtool_depend>
