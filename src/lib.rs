@@ -5,7 +5,6 @@
 pub mod custom;
 pub mod dynamics;
 pub mod format;
-#[allow(dead_code)] // Until the planner takes it up.
 pub mod geometry;
 mod input;
 mod lq;
@@ -16,7 +15,6 @@ mod parallel;
 pub mod problem;
 #[cfg(feature = "ros")]
 pub mod ros;
-#[allow(dead_code)] // Until the planner takes it up.
 mod search;
 #[allow(dead_code, unused_imports)]
 mod seed;

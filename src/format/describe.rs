@@ -1,5 +1,6 @@
 //! A robot as text for a person.
 
+use crate::geometry::{Exemption, Geometry, Shape};
 use crate::model::{Joint, Robot};
 
 /// Lists a robot's joints with their limits, its frames with their masses, and what is suspect.
@@ -80,6 +81,47 @@ pub fn describe(robot: &Robot) -> String {
     suspects
         .iter()
         .fold(text, |text, suspect| text + "  " + suspect + "\n")
+}
+
+/// Lists a robot's collision shapes, and the pairs of links that may touch, each with the reason.
+pub fn describe_shapes(geometry: &Geometry) -> String {
+    let parts = geometry.parts();
+    if parts.is_empty() {
+        return "\nIt has no collision shape.\n".into();
+    }
+    let shapes = parts.iter().map(|part| {
+        let size = match part.shape {
+            Shape::Box { size } => [size.x, size.y, size.z].map(number).join(" × "),
+            Shape::Cylinder { radius, length } | Shape::Capsule { radius, length } => {
+                format!("radius {}, length {}", number(radius), number(length))
+            }
+            Shape::Sphere { radius } | Shape::Points { radius, .. } => {
+                format!("radius {}", number(radius))
+            }
+            Shape::Mesh(ref mesh) => format!(
+                "the hull of {} triangles, {}",
+                mesh.triangles().len(),
+                part.extent().map(number).join(" × ")
+            ),
+            Shape::Plane => String::new(),
+        };
+        let attached = if part.is_attached { " (attached)" } else { "" };
+        vec![part.name.clone(), part.shape.word().into(), size + attached]
+    });
+    let mut exempt: Vec<_> = (geometry.exempt().iter())
+        .map(|&([a, b], why)| {
+            let why = match why {
+                Exemption::Neighbours => "they are neighbours",
+                Exemption::Listed => "the SRDF lists them",
+                Exemption::AlwaysTouch => "they touch in every posture",
+            };
+            vec![parts[a].name.clone(), parts[b].name.clone(), why.into()]
+        })
+        .collect();
+    let mut seen = std::collections::HashSet::new();
+    exempt.retain(|row| seen.insert(row.clone()));
+    table(&["shape of", "type", "size"], shapes)
+        + &table(&["link", "may touch", "since"], exempt.into_iter())
 }
 
 /// What a planner should know of a joint's limits.

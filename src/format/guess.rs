@@ -29,6 +29,12 @@ struct Guess {
     forces: Option<Vec<Option<Named<Row>>>>,
 }
 
+/// These count only where the planner picks the step.
+#[derive(Deserialize)]
+struct Times {
+    time: Option<Row>,
+}
+
 /// Reads a result file, or a guess that has only `joints` and `q`. What is left out is zero.
 ///
 /// Its joints may stand in any order.
@@ -49,7 +55,16 @@ pub fn read_guess(path: impl AsRef<Path>, problem: &Problem) -> Result<Trajector
             ));
         }
     }
-    trajectory(&parse(path, &text)?, problem).map_err(|error| FileError::new(path, error))
+    let mut guess =
+        trajectory(&parse(path, &text)?, problem).map_err(|error| FileError::new(path, error))?;
+    if problem.phases.iter().any(|phase| phase.auto_dt)
+        && let Times { time: Some(time) } = parse(path, &text)?
+    {
+        let places: Vec<_> = (0..guess.time.len()).collect();
+        scatter("time", &time, &places, &mut guess.time)
+            .map_err(|error| FileError::new(path, error))?;
+    }
+    Ok(guess)
 }
 
 fn parse<T: DeserializeOwned>(path: &Path, text: &str) -> Result<T, FileError> {

@@ -17,13 +17,14 @@ mod problem;
 mod report;
 mod result;
 mod schema;
+mod shapes;
 mod starter;
 mod terms;
 mod values;
 mod yaml;
 
 pub use crate::input::FileError;
-pub use describe::describe;
+pub use describe::{describe, describe_shapes};
 pub use guess::read_guess;
 pub use output::{OutputFile, StagedFile};
 pub use problem::{ProblemFile, built_in_problem, read_problem};

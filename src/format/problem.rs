@@ -8,8 +8,9 @@ use nalgebra::Isometry3;
 
 use super::schema::{Base, ContactEntry, ContactWord, Document, LimitWord, PhaseEntry};
 use super::schema::{RobotSection, SolverSection, Start};
+use super::shapes::set_scene;
 use super::terms::{Built, at, constraints, costs, per_joint, rotation};
-use super::values::plain;
+use super::values::{Step, plain};
 use super::yaml::{self, MAX_YAML_BYTES};
 use crate::input::{FileError, find_name, locate, read_text};
 use crate::model::{Joint, ModelError, Robot, RobotOptions, Rotor};
@@ -60,7 +61,8 @@ pub fn read_problem(path: impl AsRef<Path>) -> Result<ProblemFile, FileError> {
             ModelError::File(error) => fault("urdf", error.to_string()),
             error => fault("locked", error.to_string()),
         })?;
-    build(&document, robot, Some(urdf)).map_err(|error| FileError::new(path, error))
+    build(&document, robot, Some(urdf), path.parent().unwrap_or(path))
+        .map_err(|error| FileError::new(path, error))
 }
 
 /// The built-in arm's reach, which needs no file: `config/arm.yaml`.
@@ -69,7 +71,7 @@ pub fn built_in_problem() -> Result<ProblemFile, FileError> {
     let document: Document = yaml::parse(path, BUILT_IN_PROBLEM)?;
     let robot = Robot::from_urdf(BUILT_IN_URDF, &options(&document.robot))
         .map_err(|error| FileError::new(path, error))?;
-    build(&document, robot, None).map_err(|error| FileError::new(path, error))
+    build(&document, robot, None, Path::new("")).map_err(|error| FileError::new(path, error))
 }
 
 fn options(section: &RobotSection) -> RobotOptions {
@@ -84,7 +86,12 @@ fn options(section: &RobotSection) -> RobotOptions {
     }
 }
 
-fn build(document: &Document, mut robot: Robot, urdf: Option<PathBuf>) -> Built<ProblemFile> {
+fn build(
+    document: &Document,
+    mut robot: Robot,
+    urdf: Option<PathBuf>,
+    folder: &Path,
+) -> Built<ProblemFile> {
     if document.robot.base == Some(Base::Fixed) && robot.is_floating() {
         return Err(at("robot.base")(
             "is `fixed`, but the URDF's root has a floating joint",
@@ -103,11 +110,14 @@ fn build(document: &Document, mut robot: Robot, urdf: Option<PathBuf>) -> Built<
             LimitWord::JointLimits => &mut problem.limits.joint,
             LimitWord::VelocityLimits => &mut problem.limits.velocity,
             LimitWord::EffortLimits => &mut problem.limits.effort,
+            LimitWord::AccelerationLimits => &mut problem.limits.acceleration,
+            LimitWord::Collisions => &mut problem.limits.collisions,
             LimitWord::ContactCone => &mut problem.limits.cone,
         } = true;
     }
-    let dt = document.dt.map(|dt| dt.0);
-    dt.map_or(Ok(()), |dt| check_dt(format_args!("dt"), dt))?;
+    let dt = document.dt;
+    dt.and_then(|dt| dt.0)
+        .map_or(Ok(()), |dt| check_dt(format_args!("dt"), dt))?;
     for (index, entry) in document.phases.iter().enumerate() {
         problem
             .phases
@@ -117,6 +127,7 @@ fn build(document: &Document, mut robot: Robot, urdf: Option<PathBuf>) -> Built<
     problem.endpoint_constraints =
         constraints("endpoint.constraints", &endpoint.constraints, &problem)?;
     problem.endpoint_costs = costs("endpoint.costs", &endpoint.costs, &problem)?;
+    set_scene(&mut problem, document, folder)?;
     problem.validate()?;
     let settings = settings(&document.solver)
         .map_err(|error| at(&format!("solver.{}", error.name))(error.cause))?;
@@ -150,6 +161,11 @@ fn set_motors(robot: &mut Robot, section: &RobotSection) -> Built<()> {
         "robot.velocity_limit",
         &section.velocity_limit,
         |joint, x| joint.velocity_limit = limit(x),
+    )?;
+    set(
+        "robot.acceleration_limit",
+        &section.acceleration_limit,
+        |joint, x| joint.acceleration_limit = limit(x),
     )?;
     for name in &section.passive {
         let joint = robot.joint_index(name).map_err(at("robot.passive"))?;
@@ -225,12 +241,18 @@ fn contact(name: &str, entry: &ContactEntry, robot: &Robot) -> Built<Contact> {
     })
 }
 
-fn phase(key: &str, entry: &PhaseEntry, dt: Option<f64>, problem: &Problem) -> Built<Phase> {
+fn phase(key: &str, entry: &PhaseEntry, dt: Option<Step>, problem: &Problem) -> Built<Phase> {
     let (mut phase, word, names) = match (entry.steps, &entry.impact) {
         (Some(steps), None) => {
-            let dt = (entry.dt.map(|dt| dt.0).or(dt))
+            let dt = entry
+                .dt
+                .or(dt)
                 .ok_or_else(|| at(key)("needs a `dt`, here or at the top of the file"))?;
-            (Phase::timed(steps.0, dt), "contacts", &entry.contacts)
+            (
+                dt.0.map_or(Phase::auto(steps.0), |dt| Phase::timed(steps.0, dt)),
+                "contacts",
+                &entry.contacts,
+            )
         }
         (None, Some(_)) if entry.dt.is_none() && entry.contacts.is_none() => {
             (Phase::impact(Vec::new()), "impact", &entry.impact)

@@ -7,6 +7,7 @@ use nalgebra::DMatrix;
 use serde::Serialize;
 use serde_json::{Map, Value, json};
 
+use crate::geometry::Checker;
 use crate::problem::{Contact, Phase, Problem, Trajectory};
 use crate::solver::{Iteration, Settings, Summary, Timing};
 
@@ -101,6 +102,12 @@ impl<'a> Outcome<'a> {
             .collect()
         };
         object.rows("forces", phases().enumerate().map(named))?;
+        for (key, distances) in ["obstacle_distance", "self_distance"]
+            .into_iter()
+            .zip(self.distances())
+        {
+            distances.map_or(Ok(()), |distances| object.entry(key, distances))?;
+        }
         if let Some(gains) = self.feedback_gains {
             let rows = |gain: &DMatrix<f64>| -> Vec<Vec<f64>> {
                 gain.row_iter()
@@ -117,6 +124,31 @@ impl<'a> Outcome<'a> {
         object.entry("timing", timing(&summary.timing))?;
         object.rows("history", self.history.iter().map(iteration))?;
         out.write_all(b"\n}\n")
+    }
+
+    /// At each node, the least distance to an obstacle, and that between links that must stay
+    /// apart. There is none where collisions do not count, or there is no such pair.
+    pub(super) fn distances(&self) -> [Option<Vec<f64>>; 2] {
+        let scene = &self.problem.scene;
+        [true, false].map(|of_obstacles| {
+            let mut checker = Checker::new(
+                scene
+                    .geometry
+                    .as_ref()
+                    .filter(|_| self.problem.limits.collisions)?,
+            );
+            if of_obstacles {
+                checker.set_obstacles(&scene.obstacles);
+            }
+            let least = |q: &Vec<f64>| {
+                Some(
+                    checker
+                        .nearest_among(q, |pair| pair.obstacle().is_some() == of_obstacles)?
+                        .distance,
+                )
+            };
+            self.trajectory.q.iter().map(least).collect()
+        })
     }
 
     /// The active contacts of a node, each with its force, wrench or impulse.

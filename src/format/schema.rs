@@ -3,7 +3,7 @@
 use schemars::{JsonSchema, generate::SchemaSettings};
 use serde::Deserialize;
 
-use super::values::{AllOrEach, Count, Named, Number};
+use super::values::{AllOrEach, Count, Named, Number, Step};
 use crate::solver::{Dynamics, Factorization, Hessian, Rollout, VectorPath};
 
 /// The JSON Schema of problem files, for editors.
@@ -33,8 +33,13 @@ pub(super) struct Document {
     /// Frames that phases may hold still, by name.
     #[serde(default)]
     pub contacts: Named<ContactEntry>,
-    /// The length of a step in seconds. A phase may have its own.
-    pub dt: Option<Number>,
+    /// Shapes in the world, by name. They need `collisions` among the limits.
+    #[serde(default)]
+    pub obstacles: Named<ShapeEntry>,
+    /// The least distance to an obstacle. The default is 0.
+    pub margin: Option<Number>,
+    /// The length of a step in seconds, or `auto` for a short one that the hard limits allow. A phase may have its own.
+    pub dt: Option<Step>,
     /// Terms added to every timed step.
     #[serde(default)]
     pub costs: Vec<TermEntry>,
@@ -71,6 +76,13 @@ pub(super) struct RobotSection {
     pub effort_limit: Option<PerJoint>,
     /// The greatest speed, for all joints or by name; 0 is no limit.
     pub velocity_limit: Option<PerJoint>,
+    /// The greatest acceleration, for all joints or by name; 0, the default, is no limit.
+    pub acceleration_limit: Option<PerJoint>,
+    /// An SRDF, whose `disable_collisions` pairs may touch: a path or a package:// address.
+    pub srdf: Option<String>,
+    /// Tools and loads, by name: shapes that are fixed to their `parent`.
+    #[serde(default)]
+    pub attached: Named<ShapeEntry>,
     /// More frames, by name. Every link is a frame already.
     #[serde(default)]
     pub frames: Named<FrameEntry>,
@@ -113,6 +125,45 @@ pub(super) struct RotorEntry {
     pub torque_ratio: Number,
     /// The greatest thrust.
     pub max_thrust: Option<Number>,
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(
+    deny_unknown_fields,
+    expecting = "a shape such as {type: sphere, radius: 0.1}"
+)]
+pub(super) struct ShapeEntry {
+    #[serde(rename = "type")]
+    pub kind: ShapeWord,
+    /// For an attached shape: the frame that carries it.
+    pub parent: Option<String>,
+    /// For box: the lengths of its sides.
+    pub size: Option<[Number; 3]>,
+    /// For cylinder, capsule and sphere.
+    pub radius: Option<Number>,
+    /// For cylinder and capsule: along z.
+    pub length: Option<Number>,
+    /// For mesh: an STL, OBJ or COLLADA file, by a path or a package:// address.
+    pub file: Option<String>,
+    /// For mesh: one factor, or one for each axis. The default is 1.
+    pub scale: Option<AllOrEach<[Number; 3]>>,
+    /// Its origin. A plane is solid below its own z = 0.
+    pub position: Option<[Number; 3]>,
+    /// Its roll, pitch and yaw.
+    pub rpy: Option<[Number; 3]>,
+    /// [x, y, z, w], in place of rpy.
+    pub quaternion: Option<[Number; 4]>,
+}
+
+#[derive(Clone, Copy, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum ShapeWord {
+    Box,
+    Cylinder,
+    Capsule,
+    Sphere,
+    Plane,
+    Mesh,
 }
 
 /// The first state. What is left out is zero.
@@ -163,8 +214,10 @@ pub(super) enum ContactWord {
 pub(super) enum LimitWord {
     JointLimits,
     VelocityLimits,
+    AccelerationLimits,
     EffortLimits,
     ContactCone,
+    Collisions,
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -173,7 +226,7 @@ pub(super) struct PhaseEntry {
     /// The number of timed steps.
     pub steps: Option<Count>,
     /// The length of a step in seconds, in place of the problem's.
-    pub dt: Option<Number>,
+    pub dt: Option<Step>,
     /// The contacts that hold through these steps.
     pub contacts: Option<Vec<String>>,
     /// In place of steps: one node that takes no time, and stops these contacts.
@@ -261,6 +314,7 @@ pub(super) enum TermWord {
     ContactCone,
     JointLimits,
     VelocityLimits,
+    AccelerationLimits,
     EffortLimits,
 }
 

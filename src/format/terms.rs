@@ -139,6 +139,7 @@ fn term(key: &str, entry: &TermEntry, problem: &Problem) -> Built<Term> {
         TermWord::ContactForce => (Term::ContactForce, &[]),
         TermWord::ContactCone => (Term::ContactCone, &[]),
         TermWord::JointLimits => (Term::JointLimits, &[]),
+        TermWord::AccelerationLimits => (Term::AccelerationLimits, &[]),
         TermWord::VelocityLimits => (Term::VelocityLimits, &[]),
         TermWord::EffortLimits => (Term::EffortLimits, &[]),
     };

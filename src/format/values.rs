@@ -23,6 +23,10 @@ pub(super) struct Number(pub f64);
 #[schemars(inline, description = "")]
 pub(super) struct Count(pub usize);
 
+/// A step's seconds, or none for `auto`.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Step(pub Option<f64>);
+
 /// One number for all, or a list or map `T` with one for each.
 #[derive(Debug, JsonSchema)]
 #[schemars(untagged, inline, description = "")]
@@ -45,6 +49,13 @@ struct Scalar<T>(fn(f64) -> Result<T, String>);
 /// The methods of a visitor that pass integers and text on to its `visit_f64`.
 macro_rules! visit_numbers {
     () => {
+        visit_numbers!(@integers);
+
+        fn visit_str<E: Error>(self, text: &str) -> Result<Self::Value, E> {
+            self.visit_f64(parse_number(text).map_err(E::custom)?)
+        }
+    };
+    (@integers) => {
         fn visit_i64<E: Error>(self, value: i64) -> Result<Self::Value, E> {
             self.visit_f64(value as f64)
         }
@@ -59,10 +70,6 @@ macro_rules! visit_numbers {
 
         fn visit_u128<E: Error>(self, value: u128) -> Result<Self::Value, E> {
             self.visit_f64(value as f64)
-        }
-
-        fn visit_str<E: Error>(self, text: &str) -> Result<Self::Value, E> {
-            self.visit_f64(parse_number(text).map_err(E::custom)?)
         }
     };
 }
@@ -87,6 +94,49 @@ impl<T> Visitor<'_> for Scalar<T> {
 impl<'de> Deserialize<'de> for Number {
     fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
         from.deserialize_any(Scalar(|value| Ok(Self(value))))
+    }
+}
+
+impl<'de> Deserialize<'de> for Step {
+    fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
+        struct Seconds;
+
+        impl Visitor<'_> for Seconds {
+            type Value = Step;
+
+            fn expecting(&self, out: &mut fmt::Formatter) -> fmt::Result {
+                out.write_str("a number, or `auto`")
+            }
+
+            fn visit_f64<E: Error>(self, value: f64) -> Result<Step, E> {
+                Scalar(|value| Ok(Step(Some(value)))).visit_f64(value)
+            }
+
+            visit_numbers!(@integers);
+
+            fn visit_str<E: Error>(self, text: &str) -> Result<Step, E> {
+                match text.trim().eq_ignore_ascii_case("auto") {
+                    true => Ok(Step(None)),
+                    false => self.visit_f64(parse_number(text).map_err(E::custom)?),
+                }
+            }
+        }
+
+        from.deserialize_any(Seconds)
+    }
+}
+
+impl JsonSchema for Step {
+    fn inline_schema() -> bool {
+        true
+    }
+
+    fn schema_name() -> Cow<'static, str> {
+        "Step".into()
+    }
+
+    fn json_schema(_: &mut SchemaGenerator) -> Schema {
+        schemars::json_schema!({"anyOf": [{"type": "number"}, {"const": "auto"}]})
     }
 }
 

@@ -263,7 +263,7 @@ impl Checker {
 
     fn allow(&mut self, q: &[f64], excuses: impl Fn(Pair) -> bool) {
         // The cushion is less than the room that there is, so `q` lies strictly inside it.
-        const SHARE: f64 = 0.9;
+        const SHARE: f64 = 0.99;
         let Self {
             scene, allowances, ..
         } = self;

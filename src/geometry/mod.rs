@@ -29,16 +29,20 @@ mod hull;
 mod mesh;
 mod model;
 mod obstacles;
+mod rows;
 mod shape;
 mod skeleton;
 mod sweep;
 #[cfg(test)]
 mod tests;
 
+use allowance::CUSHION;
 pub use checker::{Checker, Nearest, Pair};
 pub use mesh::Mesh;
+pub(crate) use model::Exemption;
 pub use model::{Geometry, GeometryOptions};
 pub use obstacles::Obstacles;
+pub(crate) use rows::{Rows, are_alike};
 pub(crate) use shape::MeshCache;
 pub use shape::{Attached, GeometryError, Obstacle, Shape};
 pub(crate) use skeleton::{difference, interpolate};

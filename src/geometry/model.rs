@@ -63,6 +63,13 @@ pub(crate) struct Part {
     pub(super) placement: Pose,
 }
 
+impl Part {
+    /// The sides of the box that holds it.
+    pub fn extent(&self) -> [f64; 3] {
+        (2.0 * self.solid.half.add_scalar(self.solid.skin)).into()
+    }
+}
+
 #[derive(Clone, Copy)]
 pub(super) struct PartPair {
     pub parts: [usize; 2],
@@ -175,6 +182,17 @@ impl Geometry {
             pairs,
             exempt,
         })))
+    }
+
+    /// A robot with no shapes.
+    pub(crate) fn bare(robot: &Robot) -> Self {
+        Self(Arc::new(Model {
+            bodies: robot.bodies.clone(),
+            skeleton: Skeleton::new(robot),
+            parts: Vec::new(),
+            pairs: Vec::new(),
+            exempt: Vec::new(),
+        }))
     }
 
     /// Whether any shape moves. If none does, nothing can be kept clear.

@@ -142,6 +142,14 @@ impl Sweep {
         }
     }
 
+    /// The most that any point moves on the whole way.
+    pub fn fastest(&self) -> f64 {
+        let in_world = self.first_bound[1..]
+            .iter()
+            .map(|end| self.bounds[end - 1].speed);
+        in_world.fold(0.0, f64::max)
+    }
+
     /// Places the scene at a share of the way.
     pub fn look(&mut self, scene: &mut Scene, from: &[f64], share: f64) {
         interpolate(from, &self.velocity, share, &mut self.q);

@@ -3,6 +3,7 @@
 use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
+use super::clearance::Clearance;
 use super::convert::{from_nodes, set_state, to_nodes};
 use super::seeder::Seeder;
 use super::{Planner, plausibility};
@@ -12,18 +13,26 @@ use crate::solver::{Budget, Iteration, Observer, Status, Summary, Transcription}
 /// With limits that yield, a first step that ends this far outside one could not have been inside.
 const CLEARLY_OUTSIDE: f64 = 1e-4;
 
+/// An attempt ends when this many proofs have failed.
+const PROOFS: usize = 4;
+
 /// The attempts of one solve, which share its budget and its count of iterations.
 pub(super) struct Attempts<'a, 'b> {
-    planner: &'a mut Planner,
+    pub planner: &'a mut Planner,
     observer: &'a mut Observer<'b>,
     began: Instant,
-    budget: Budget,
+    pub budget: Budget,
     /// Of the best plan so far, with the work of all attempts.
-    summary: Option<Summary>,
+    pub summary: Option<Summary>,
+    /// The KKT residual of the plan that was kept to go back to.
+    pub kept_residual: f64,
 }
 
 fn is_lost(status: Status) -> bool {
-    matches!(status, Status::Stalled | Status::Unreachable)
+    matches!(
+        status,
+        Status::Stalled | Status::Unreachable | Status::NoWayFound
+    )
 }
 
 impl<'a, 'b> Attempts<'a, 'b> {
@@ -34,6 +43,7 @@ impl<'a, 'b> Attempts<'a, 'b> {
             planner,
             observer,
             summary: None,
+            kept_residual: f64::MAX,
         }
     }
 
@@ -114,15 +124,14 @@ impl<'a, 'b> Attempts<'a, 'b> {
         self.conclude(None)
     }
 
-    fn iterations(&self) -> usize {
+    pub fn iterations(&self) -> usize {
         self.summary.map_or(0, |summary| summary.iterations)
     }
 
     /// Makes the route the iterate, if the problem has such a route.
-    fn seed(&mut self, route: Route) -> bool {
+    pub fn seed(&mut self, route: Route) -> bool {
         let Planner {
             transcription,
-            solver,
             seeder,
             trajectory,
             ..
@@ -136,17 +145,76 @@ impl<'a, 'b> Attempts<'a, 'b> {
             return false;
         }
         tracing::debug!(target: "endpoint_ddp::planner", ?route, "attempt");
+        self.start_from_trajectory();
+        true
+    }
+
+    /// Makes the planner's trajectory the iterate, with no multipliers.
+    pub fn start_from_trajectory(&mut self) {
+        let Planner {
+            transcription,
+            solver,
+            trajectory,
+            ..
+        } = &mut *self.planner;
+        transcription
+            .clearance
+            .iter_mut()
+            .for_each(Clearance::forget);
         solver.forget();
         to_nodes(&transcription.context, trajectory, solver.guess_mut());
         if std::mem::take(&mut transcription.forward) {
             transcription.evaluate(solver.guess_mut());
             transcription.forward = true;
         }
-        true
     }
 
-    /// Solves from the iterate, and gives that attempt's own status.
-    fn attempt(&mut self) -> Status {
+    /// Solves from the iterate, and gives that attempt's own status. What it calls converged is
+    /// proven clear: where the proof fails, the rows are picked with more care and it goes on.
+    pub fn attempt(&mut self) -> Status {
+        let Planner {
+            transcription,
+            solver,
+            touching,
+            ..
+        } = &mut *self.planner;
+        if let Some(clearance) = &mut transcription.clearance {
+            clearance.open(&transcription.context, solver.guess_mut());
+        }
+        *touching = None;
+        for round in 1.. {
+            let status = self.descend();
+            let Planner {
+                transcription,
+                solver,
+                trajectory,
+                touching,
+                ..
+            } = &mut *self.planner;
+            let is_verdict =
+                matches!(status, Status::Converged | Status::Unreachable) && solver.has_improved();
+            let Some(clearance) = transcription.clearance.as_mut().filter(|_| is_verdict) else {
+                return status;
+            };
+            let Err((pair, step)) = clearance.prove(trajectory) else {
+                return status;
+            };
+            tracing::debug!(target: "endpoint_ddp::planner", step, "not clear");
+            if round == PROOFS || status == Status::Unreachable {
+                *touching = Some(pair);
+                solver.reject_result();
+                break;
+            }
+            clearance.tighten(&transcription.context, solver.result(), trajectory, step);
+            solver.drop_result();
+        }
+        self.summary
+            .iter_mut()
+            .for_each(|summary| summary.status = Status::NoWayFound);
+        Status::NoWayFound
+    }
+
+    fn descend(&mut self) -> Status {
         let done = self.iterations();
         let Planner {
             transcription,
@@ -201,7 +269,7 @@ impl<'a, 'b> Attempts<'a, 'b> {
         status
     }
 
-    fn conclude(&mut self, status: Option<Status>) -> Summary {
+    pub fn conclude(&mut self, status: Option<Status>) -> Summary {
         let Planner {
             transcription,
             solver,

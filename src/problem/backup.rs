@@ -14,6 +14,7 @@ pub(super) struct Backup {
 impl Backup {
     pub fn new(problem: &Problem) -> Self {
         let mut problem = problem.clone();
+        problem.scene.folded.reserve(problem.start_q.len());
         // A horizon that moves on has a phase more at some times than at others.
         let mut spare = vec![problem.phases[0].clone(); 2];
         problem.phases.reserve(spare.len());
@@ -32,6 +33,11 @@ impl Backup {
         to.start_v.clone_from(&from.start_v);
         to.load.clone_from(&from.load);
         to.limits = from.limits;
+        to.scene.geometry.clone_from(&from.scene.geometry);
+        to.scene.obstacles.clone_from(&from.scene.obstacles);
+        to.scene.folded.clone_from(&from.scene.folded);
+        (to.scene.margin, to.scene.may_start_in_contact) =
+            (from.scene.margin, from.scene.may_start_in_contact);
         copy_costs(&mut to.costs, &from.costs);
         copy_costs(&mut to.endpoint_costs, &from.endpoint_costs);
         for (to, from) in to
@@ -52,6 +58,7 @@ impl Backup {
             (to.lower, to.upper, to.armature, to.damping) =
                 (from.lower, from.upper, from.armature, from.damping);
             (to.velocity_limit, to.effort_limit) = (from.velocity_limit, from.effort_limit);
+            to.acceleration_limit = from.acceleration_limit;
         }
         if to != from {
             *self = Self::new(from);
@@ -67,7 +74,8 @@ impl Backup {
             let offset = phases[i..].iter().position(alike).unwrap_or(0);
             phases.swap(i, i + offset);
             let to = &mut phases[i];
-            (to.impact, to.steps, to.dt) = (from.impact, from.steps, from.dt);
+            (to.impact, to.steps, to.dt, to.auto_dt) =
+                (from.impact, from.steps, from.dt, from.auto_dt);
             to.contacts.clone_from(&from.contacts);
             copy_costs(&mut to.costs, &from.costs);
             (to.guess.position, to.guess.rotation) = (from.guess.position, from.guess.rotation);

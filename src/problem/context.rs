@@ -194,7 +194,16 @@ impl Context {
             .iter()
             .chain([&self.first_terms]);
         out.extend(terms.map(|terms| terms.bounds.len()));
-        out.extend([limits.joint, limits.velocity, limits.effort, limits.cone].map(usize::from));
+        out.extend(
+            [
+                limits.joint,
+                limits.velocity,
+                limits.effort,
+                limits.cone,
+                limits.acceleration,
+            ]
+            .map(usize::from),
+        );
         for joint in &problem.robot.joints {
             out.push(usize::from(joint.actuated));
             out.extend(
@@ -202,6 +211,7 @@ impl Context {
                     joint.lower,
                     joint.upper,
                     joint.velocity_limit,
+                    joint.acceleration_limit,
                     joint.effort_limit,
                 ]
                 .map(|limit| usize::from(limit.is_finite())),

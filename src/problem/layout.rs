@@ -3,10 +3,11 @@
 //! ```text
 //! x = (q, v)          a floating base has its position in world axes, then three unused places
 //! u = (a, λ, thrusts) an impact has the jump of velocity for a, and impulses for λ
-//! y = (motor torques, the rows of terms on frames)
+//! y = (motor torques, the rows of terms on frames, the slots of collision rows)
 //! h = (rows of the equation of motion that no motor takes, contact rows)
 //! ```
 
+use super::clearance::SLOTS;
 use super::{Cost, Inequality, Phase, Problem, Term, Weight};
 use crate::lq::Shape;
 
@@ -107,6 +108,7 @@ impl<'a> Posed<'a> {
         };
         let tasks = self.terms(index).filter(|cost| cost.0.is_task());
         let ny = motors
+            + SLOTS * usize::from(self.problem.limits.collisions)
             + tasks
                 .map(|cost| cost.0.rows(self.problem, &[]))
                 .sum::<usize>();
@@ -164,6 +166,7 @@ pub(super) enum Source {
 pub(super) enum Bounded {
     Positions,
     Velocities,
+    Accelerations,
     Efforts,
     Cones,
 }
@@ -184,6 +187,7 @@ impl Term {
             | Self::Com(_) => Source::Kinematics,
             Self::JointLimits => Source::Excess(Bounded::Positions),
             Self::VelocityLimits => Source::Excess(Bounded::Velocities),
+            Self::AccelerationLimits => Source::Excess(Bounded::Accelerations),
             Self::EffortLimits => Source::Excess(Bounded::Efforts),
             Self::ContactCone => Source::Excess(Bounded::Cones),
         }

@@ -5,13 +5,17 @@
 mod attempts;
 mod backup;
 mod batch;
+mod clearance;
 mod context;
 mod convert;
+mod detours;
 mod integrator;
 mod layout;
 mod objective;
 mod planner;
 mod plausibility;
+mod router;
+mod scene;
 mod seeder;
 mod spec;
 mod task;
@@ -22,6 +26,7 @@ mod transcription;
 mod validate;
 
 pub use planner::Planner;
+pub use scene::Scene;
 pub use spec::{
     Contact, ContactKind, Cost, Inequality, Limits, Phase, Problem, Term, Waypoint, Weight,
 };

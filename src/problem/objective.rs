@@ -1,5 +1,6 @@
 //! A problem's costs and limits as terms on a node's signals.
 
+use super::clearance::SLOTS;
 use super::layout::{Bounded, Layout, Posed, Role, Source};
 use super::{Contact, Limits, Problem};
 use crate::solver::{Bound, Terms};
@@ -69,6 +70,12 @@ pub(super) fn state_terms(
     for_each_hard_limit(posed, phase, layout, first, &mut |limit| {
         terms.bounds.push(limit.bound)
     });
+    if problem.limits.collisions && !first {
+        let slots = layout.shape.signals() - SLOTS..layout.shape.signals();
+        terms
+            .bounds
+            .extend(slots.map(|signal| Bound::on(signal, -1.0, 0.0)));
+    }
 }
 
 /// Makes the hard limits that the start breaks into steep costs.
@@ -125,10 +132,13 @@ pub(super) fn for_each_hard_limit<'a>(
         velocity,
         effort,
         cone,
+        acceleration,
+        collisions: _,
     } = problem.limits;
     let kinds = [
         (joint && !first, Bounded::Positions),
         (velocity && !first, Bounded::Velocities),
+        (acceleration && layout.timed, Bounded::Accelerations),
         (effort && layout.timed, Bounded::Efforts),
         (cone && layout.timed, Bounded::Cones),
     ];
@@ -179,6 +189,18 @@ fn for_each_limit<'a>(
                     .map(|limit| (limit, "velocity limit"));
                 between(
                     layout.nv + layout.base,
+                    row,
+                    Owner::Named(&joint.name),
+                    sides,
+                );
+            }
+        }
+        Bounded::Accelerations => {
+            for (row, joint) in robot.joints.iter().enumerate() {
+                let sides = [-joint.acceleration_limit, joint.acceleration_limit]
+                    .map(|limit| (limit, "acceleration limit"));
+                between(
+                    layout.accelerations().start + layout.base,
                     row,
                     Owner::Named(&joint.name),
                     sides,

@@ -10,10 +10,12 @@ use super::backup::Backup;
 use super::context::Context;
 use super::convert::{check_guess, from_nodes, to_nodes};
 use super::objective::for_each_hard_limit;
+use super::router::Router;
 use super::seeder::Seeder;
 use super::transcription::RobotTranscription;
 use super::{Problem, ProblemError, Trajectory, plausibility};
 use crate::dynamics::{Kinematics, RigidBody};
+use crate::geometry::Pair;
 use crate::solver::{Dynamics, Footprint, Iteration, Settings, Solver, Summary, TooLarge};
 
 /// A limit binds where the plan comes this near it.
@@ -31,6 +33,10 @@ pub struct Planner {
     pub(super) trajectory: Trajectory,
     /// Whether the next solve starts from a seed.
     pub(super) fresh: bool,
+    /// Where collisions count, or a step's length is left open.
+    pub(super) router: Option<Router>,
+    /// The two things that kept the last solve from a plan.
+    pub(super) touching: Option<Pair>,
     backup: Backup,
     /// Of the accepted problem, and of a changed one.
     fingerprints: [Vec<usize>; 2],
@@ -38,9 +44,10 @@ pub struct Planner {
 
 impl Planner {
     /// Checks the problem and the settings, and allocates the workspace.
-    pub fn new(problem: Problem, settings: Settings) -> Result<Self, ProblemError> {
+    pub fn new(mut problem: Problem, settings: Settings) -> Result<Self, ProblemError> {
         settings.validate()?;
         problem.validate()?;
+        problem.read_shapes()?;
         let (isa, forward) = (
             settings.vector_path.resolve()?,
             settings.dynamics == Dynamics::Forward,
@@ -64,6 +71,8 @@ impl Planner {
             kinematics: Kinematics::new(&problem.robot),
             trajectory: Trajectory::with_room(problem),
             fresh: true,
+            router: needs_router(problem).then(|| Router::new(problem)),
+            touching: None,
             backup: Backup::new(problem),
             fingerprints,
             transcription,
@@ -134,7 +143,11 @@ impl Planner {
             old.bodies == new.bodies && old.frames == new.frames && old.floating == new.floating;
         let lost_armature = (old.joints.iter().zip(&new.joints))
             .any(|(old, new)| old.armature > 0.0 && new.armature == 0.0);
-        if !same_tree || lost_armature || new.joints.len() != old.joints.len() {
+        let (before, after) = (&self.backup.problem, &context.problem);
+        let same_shapes = before.limits.collisions == after.limits.collisions
+            && before.scene.geometry == after.scene.geometry
+            && needs_router(after) == self.router.is_some();
+        if !same_tree || !same_shapes || lost_armature || new.joints.len() != old.joints.len() {
             return false;
         }
         context.refresh();
@@ -147,6 +160,9 @@ impl Planner {
         }
         self.fingerprints.swap(0, 1);
         self.transcription.rebatch();
+        if let Some(clearance) = &mut self.transcription.clearance {
+            clearance.shift(shift.unwrap_or(0));
+        }
         self.solver.reshape(&self.transcription, shift.unwrap_or(0));
         let context = &self.transcription.context;
         self.trajectory.reshape(&context.problem);
@@ -158,13 +174,31 @@ impl Planner {
     }
 
     /// Makes `guess` the next solve's first iterate, but for its first state. Inverse dynamics reads
-    /// its accelerations and forces, and forward dynamics its efforts.
+    /// its accelerations and forces, and forward dynamics its efforts. A step whose length the planner
+    /// picks takes the guess's.
     pub fn set_guess(&mut self, guess: &Trajectory) -> Result<(), ProblemError> {
         let context = &self.transcription.context;
         check_guess(guess, &self.trajectory, context.tree.floating)?;
         to_nodes(context, guess, self.solver.guess_mut());
         self.fresh = false;
+        if self.problem().has_auto_step() {
+            let time = |node: usize| guess.time.get(node).copied().unwrap_or(f64::NAN);
+            self.set_steps(|node| time(node + 1) - time(node));
+        }
         Ok(())
+    }
+
+    /// Gives each phase whose step the planner picks that of its first node, if that is in range.
+    pub(super) fn set_steps(&mut self, of_node: impl Fn(usize) -> f64) {
+        let (context, mut node) = (&mut self.transcription.context, 0);
+        for phase in &mut context.problem.phases {
+            if phase.auto_dt && super::check_dt(format_args!("dt"), of_node(node)).is_ok() {
+                phase.dt = of_node(node);
+            }
+            node += phase.steps;
+        }
+        context.refresh();
+        self.backup.keep(&context.problem);
     }
 
     /// Forgets the iterate and the multipliers: the next solve starts from the plain guess.
@@ -192,12 +226,17 @@ impl Planner {
         &mut self,
         observer: &mut (dyn FnMut(&Iteration) -> ControlFlow<()> + Send),
     ) -> Summary {
-        Attempts::new(self, observer).all()
+        match self.router {
+            Some(_) => Attempts::new(self, observer).with_detours(),
+            None => Attempts::new(self, observer).all(),
+        }
     }
 
     /// Solves from one seed alone, for a caller that has attempts of its own.
     pub(crate) fn solve_once(&mut self) -> Summary {
-        Attempts::new(self, &mut |_| ControlFlow::Continue(())).first()
+        let mut observer = |_: &Iteration| ControlFlow::Continue(());
+        let mut attempts = Attempts::new(self, &mut observer);
+        attempts.refuse_start().unwrap_or_else(|| attempts.first())
     }
 
     /// Whether the last result, finished or not, is free of sliding contacts and of flight on nothing.
@@ -210,8 +249,21 @@ impl Planner {
         .is_none()
     }
 
-    /// Names the joint or the contact that keeps the last result from being a plan, if one does.
+    /// Names the joint, the contact or the two things that touch, if one of those keeps the last
+    /// result from being a plan.
     pub fn culprit(&mut self) -> Option<String> {
+        if let Some(clearance) = &mut self.transcription.clearance {
+            let in_plan = || {
+                clearance
+                    .prove(&self.trajectory)
+                    .err()
+                    .map(|(pair, _)| pair)
+            };
+            if let Some(pair) = self.touching.or((!self.fresh).then(in_plan).flatten()) {
+                let [first, second] = clearance.checker.names(pair);
+                return Some(format!("`{first}` and `{second}` touch"));
+            }
+        }
         let context = &self.transcription.context;
         plausibility::culprit(
             context,
@@ -281,8 +333,21 @@ impl Planner {
                 },
             );
         }
+        let clearance = self.transcription.clearance.iter().filter(|_| !self.fresh);
+        for [first, second] in
+            clearance.flat_map(|clearance| clearance.binding(self.solver.result()))
+        {
+            let name = format!("{first} clearance from {second}");
+            if !names.contains(&name) {
+                names.push(name);
+            }
+        }
         names
     }
+}
+
+fn needs_router(problem: &Problem) -> bool {
+    problem.limits.collisions || problem.has_auto_step()
 }
 
 /// Forward dynamics needs a mass matrix that has an inverse.

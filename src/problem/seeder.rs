@@ -14,7 +14,7 @@ use crate::seed::{Cubic, Ladder, Route};
 use crate::spatial::lie::{log, quaternion};
 
 /// Inverse kinematics serves the goals of this many frames. The solver meets any others.
-const MOST_FRAMES: usize = 8;
+pub(super) const MOST_FRAMES: usize = 8;
 /// Rotors hold a robot up only while it is upright, so it turns to its goal in this share of the time.
 const RIGHTING: f64 = 0.25;
 /// A detour bends each joint aside by up to this many radians, or this share of a shorter range.
@@ -249,6 +249,10 @@ impl Seeder {
     }
 }
 
+pub(super) fn is_steered_by_joints(problem: &Problem) -> bool {
+    steering(problem) == Steering::Joints
+}
+
 fn steering(problem: &Problem) -> Steering {
     let is_free = (problem.phases.iter())
         .all(|phase| phase.contacts.is_empty() && phase.guess == Default::default());
@@ -276,7 +280,7 @@ fn is_upset(problem: &Problem) -> bool {
     push.z < push.xy().norm()
 }
 
-fn posture_goal(problem: &Problem) -> Option<&[f64]> {
+pub(super) fn posture_goal(problem: &Problem) -> Option<&[f64]> {
     problem.endpoint_constraints.iter().find_map(|term| {
         let Term::Posture(posture) = term else {
             return None;
@@ -297,6 +301,7 @@ fn frame_goal(term: &Term) -> Option<FrameGoal> {
         | Term::Com(_)
         | Term::JointLimits
         | Term::VelocityLimits
+        | Term::AccelerationLimits
         | Term::Acceleration
         | Term::Effort
         | Term::ContactForce
@@ -311,7 +316,7 @@ fn frame_goal(term: &Term) -> Option<FrameGoal> {
 }
 
 /// For each frame that the constraints name, the first position and the first orientation asked of it.
-fn collect_goals(problem: &Problem, goals: &mut Vec<FrameGoal>) {
+pub(super) fn collect_goals(problem: &Problem, goals: &mut Vec<FrameGoal>) {
     goals.clear();
     for more in problem.endpoint_constraints.iter().filter_map(frame_goal) {
         if let Some(goal) = goals.iter_mut().find(|goal| goal.frame == more.frame) {
@@ -347,7 +352,7 @@ fn bend(robot: &Robot, seed: u64, out: &mut Trajectory) {
 }
 
 /// Makes the velocities and accelerations those of the configurations.
-fn differentiate(problem: &Problem, out: &mut Trajectory) {
+pub(super) fn differentiate(problem: &Problem, out: &mut Trajectory) {
     let (joints, Trajectory { q, v, a, .. }) = (problem.robot.joints.len(), out);
     let (in_q, in_v) = (q[0].len() - joints, v[0].len() - joints);
     for (k, phase) in problem

@@ -2,6 +2,7 @@
 
 use nalgebra::{UnitQuaternion, Vector3};
 
+use super::Scene;
 use crate::model::{FrameId, Joint, Robot};
 
 /// A motion to plan: a robot, where it starts, what it pays and where it must end.
@@ -31,6 +32,8 @@ pub struct Problem {
     /// A constant generalized force that the motors must also supply, such as an estimated
     /// disturbance: M·a + b + damping·v + load = S·effort + JᵀF. Empty, or one for each velocity.
     pub load: Vec<f64>,
+    /// What the limit on collisions keeps apart.
+    pub scene: Scene,
 }
 
 impl Problem {
@@ -52,6 +55,7 @@ impl Problem {
             endpoint_constraints: Vec::new(),
             endpoint_costs: Vec::new(),
             load: Vec::new(),
+            scene: Scene::default(),
         }
     }
 
@@ -145,15 +149,21 @@ pub struct Limits {
     pub effort: bool,
     /// Friction and wrench cones, at every timed step.
     pub cone: bool,
+    /// Joint accelerations, at every timed step.
+    pub acceleration: bool,
+    /// Nothing in [`Problem::scene`] touches, at the nodes or on the straight ways between them.
+    pub collisions: bool,
 }
 
 impl Limits {
-    /// Every limit is hard.
+    /// The limits on positions, velocities, efforts and cones.
     pub const ALL: Self = Self {
         joint: true,
         velocity: true,
         effort: true,
         cone: true,
+        acceleration: false,
+        collisions: false,
     };
 }
 
@@ -193,6 +203,8 @@ pub struct Phase {
     pub steps: usize,
     /// The length of each step in seconds; 0 for an impact.
     pub dt: f64,
+    /// Whether a solve sets `dt` itself, to a short one that the hard limits allow.
+    pub auto_dt: bool,
     /// Indices into [`Problem::contacts`].
     pub contacts: Vec<usize>,
     /// Costs beside the problem's own.
@@ -208,9 +220,18 @@ impl Phase {
             impact: false,
             steps,
             dt,
+            auto_dt: false,
             contacts: Vec::new(),
             costs: Vec::new(),
             guess: Waypoint::default(),
+        }
+    }
+
+    /// `steps` steps whose length the planner picks, with no contact.
+    pub fn auto(steps: usize) -> Self {
+        Self {
+            auto_dt: true,
+            ..Self::timed(steps, 0.05)
         }
     }
 
@@ -288,8 +309,8 @@ impl Weight {
 
 /// Rows r that a cost shrinks or a constraint makes zero.
 ///
-/// Those from `Acceleration` to `EffortLimits` need a step, so the endpoint cannot have them. An
-/// impact has no acceleration or effort, and its contact forces are the impulses. The three
+/// Those from `Acceleration` on need a step, so the endpoint cannot have them. An
+/// impact has no acceleration or effort, and its contact forces are the impulses. The
 /// `…Limits` terms and `ContactCone` are costs only.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -325,6 +346,8 @@ pub enum Term {
     ContactCone,
     /// Each effort's excess over its limit.
     EffortLimits,
+    /// Each joint's excess over its acceleration limit.
+    AccelerationLimits,
 }
 
 impl Term {
@@ -346,6 +369,7 @@ impl Term {
             Self::ContactForce => "contact_force",
             Self::ContactCone => "contact_cone",
             Self::EffortLimits => "effort_limits",
+            Self::AccelerationLimits => "acceleration_limits",
         }
     }
 
@@ -354,7 +378,10 @@ impl Term {
         let robot = &problem.robot;
         let active = contacts.iter().map(|&index| &problem.contacts[index]);
         match self {
-            Self::Posture(_) | Self::JointLimits | Self::VelocityLimits => robot.joints().len(),
+            Self::Posture(_)
+            | Self::JointLimits
+            | Self::VelocityLimits
+            | Self::AccelerationLimits => robot.joints().len(),
             Self::Velocity | Self::Acceleration => robot.nv(),
             Self::Position(..) | Self::Rotation(..) | Self::Pointing(..) | Self::Com(_) => 3,
             Self::Pose(..) | Self::FrameVelocity(_) => 6,

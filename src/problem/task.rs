@@ -54,6 +54,7 @@ impl<'a> Task<'a> {
             | Term::ContactCone
             | Term::JointLimits
             | Term::VelocityLimits
+            | Term::AccelerationLimits
             | Term::EffortLimits => [None, None],
         };
         parts.into_iter().flatten()

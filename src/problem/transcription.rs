@@ -6,6 +6,7 @@
 //! forming M⁻¹ ∂τ/∂x.
 
 use super::batch::{Kernel, kernel};
+use super::clearance::{Clearance, SLOTS};
 use super::context::Context;
 use super::integrator;
 use super::task::Task;
@@ -19,6 +20,8 @@ pub(super) struct RobotTranscription {
     pub context: Context,
     /// Whether the efforts are the decision.
     pub forward: bool,
+    /// Where collisions count.
+    pub clearance: Option<Clearance>,
     isa: Isa,
     crews: Vec<Crew>,
     /// For one node at a time.
@@ -57,7 +60,14 @@ impl RobotTranscription {
             first: 0,
             lengths: Vec::with_capacity(context.phase_of.len()),
         };
+        let geometry = context
+            .problem
+            .scene
+            .geometry
+            .as_ref()
+            .filter(|_| context.problem.limits.collisions);
         let mut transcription = Self {
+            clearance: geometry.map(|geometry| Clearance::new(&context, geometry)),
             crews: (0..threads).map(crew).collect(),
             single: kernel(Isa::Scalar, &context),
             spare: vec![0.0; context.largest.nx],
@@ -146,6 +156,10 @@ impl Transcription for RobotTranscription {
                 }
             }
         }
+        if problem.limits.collisions {
+            (0..layout.shape.nx)
+                .for_each(|column| mark(column, (layout.shape.ny - SLOTS, layout.shape.ny)));
+        }
         for (term, row) in self.context.posed().tasks(phase, layout) {
             for task in Task::of(term, tree) {
                 for (k, freedom) in tree.freedoms.iter().enumerate() {
@@ -193,6 +207,13 @@ impl Transcription for RobotTranscription {
             let (before, after) = nodes.split_at_mut(k + 1);
             integrator::measure_gap(phase, &mut before[k], &after[0], &mut self.spare);
         }
+        if let Some(clearance) = &mut self.clearance {
+            clearance.evaluate(nodes);
+        }
+    }
+
+    fn revise(&mut self, nodes: &mut [Node]) -> bool {
+        (self.clearance.as_mut()).is_some_and(|clearance| clearance.revise(&self.context, nodes))
     }
 
     fn advance(&mut self, k: usize, node: &mut Node, next: &mut Node) {
@@ -212,7 +233,7 @@ impl Transcription for RobotTranscription {
         share_out(
             self.crews.len() > 1,
             &mut self.crews,
-            (nodes, stages),
+            (nodes, &mut *stages),
             &|crew, (nodes, stages)| {
                 crew.for_each(|kernel, first, range| {
                     let (nodes, stages) = (&nodes[range.clone()], &mut stages[range]);
@@ -227,6 +248,9 @@ impl Transcription for RobotTranscription {
                 });
             },
         );
+        if let Some(clearance) = &mut self.clearance {
+            clearance.linearize(context, nodes, stages);
+        }
     }
 
     fn curve(&mut self, nodes: &[Node], duals: &[Step], stages: &mut [Stage]) {

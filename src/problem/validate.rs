@@ -120,7 +120,7 @@ impl Problem {
         for (index, term) in self.endpoint_constraints.iter().enumerate() {
             self.check_term(format_args!("{key}[{index}]"), term, Place::Constraint)?;
         }
-        Ok(())
+        self.check_scene()
     }
 
     fn check_inequality(&self, Inequality { name, term, bounds }: &Inequality) -> Checked {
@@ -192,7 +192,7 @@ impl Problem {
         let Phase { steps, dt, .. } = *phase;
         if phase.impact {
             require!(
-                steps == 1 && dt == 0.0,
+                steps == 1 && dt == 0.0 && !phase.auto_dt,
                 key,
                 "an impact is one node that takes no time"
             );
@@ -279,7 +279,9 @@ impl Problem {
 
     fn check_term(&self, key: Arguments, term: &Term, place: Place) -> Checked {
         let (allowed, rule) = match term.source() {
-            Source::Accelerations | Source::Efforts | Source::Excess(Bounded::Efforts) => {
+            Source::Accelerations
+            | Source::Efforts
+            | Source::Excess(Bounded::Accelerations | Bounded::Efforts) => {
                 (place == Place::Step, "needs a timed step")
             }
             Source::Forces | Source::Excess(Bounded::Cones) => (
@@ -320,6 +322,7 @@ impl Problem {
             | Term::ContactCone
             | Term::JointLimits
             | Term::VelocityLimits
+            | Term::AccelerationLimits
             | Term::EffortLimits => Ok(()),
         }
     }
@@ -332,6 +335,7 @@ fn check_joint(joint: &Joint) -> Checked {
     for (word, limit) in [
         ("effort", joint.effort_limit),
         ("velocity", joint.velocity_limit),
+        ("acceleration", joint.acceleration_limit),
     ] {
         require!(
             limit > 0.0,

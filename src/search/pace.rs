@@ -36,8 +36,15 @@ impl Pace {
         (step.iter().zip(&self.0)).fold(0.0, |time, (x, [speed, _])| time.max(x.abs() / speed))
     }
 
+    /// Cuts an acceleration down to the limits.
+    pub fn clamp(&self, acceleration: &mut [f64]) {
+        for (x, [_, push]) in acceleration.iter_mut().zip(&self.0) {
+            *x = x.clamp(-push, *push);
+        }
+    }
+
     /// The least time for a change of velocity.
-    pub(super) fn change(&self, by: impl Iterator<Item = f64>) -> f64 {
+    pub fn change(&self, by: impl Iterator<Item = f64>) -> f64 {
         by.zip(&self.0)
             .fold(0.0, |time, (x, [_, push])| time.max(x.abs() / push))
     }

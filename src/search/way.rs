@@ -44,6 +44,10 @@ impl Way {
         self.pace.take_limits(robot);
     }
 
+    pub fn pace(&self) -> &Pace {
+        &self.pace
+    }
+
     /// The number of postures: the start, the corners and the goal.
     pub fn len(&self) -> usize {
         self.len

@@ -111,6 +111,13 @@ impl Solver {
         self.best.reject();
     }
 
+    /// Whether the result meets the goal and every constraint.
+    pub fn is_feasible(&self) -> bool {
+        self.best
+            .measure
+            .is_some_and(|measure| measure.is_feasible())
+    }
+
     /// Whether the result is the latest attempt's.
     pub fn has_improved(&self) -> bool {
         self.best.is_latest

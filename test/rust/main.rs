@@ -7,6 +7,7 @@ mod custom;
 mod encodings;
 mod meshes;
 mod mutation;
+mod obstacles;
 mod output;
 mod planner;
 mod problem_files;

@@ -24,10 +24,13 @@ pub struct Arguments {
 pub enum Command {
     /// Solve a problem file
     Solve(Box<Solve>),
-    /// List a robot's joints, frames, limits and masses, and anything suspect
+    /// List a robot's joints, frames, limits, masses and shapes, and anything suspect
     Inspect {
-        /// A URDF or xacro file, or a package:// address
+        /// A URDF or xacro file, a package:// address, or a problem file
         urdf: PathBuf,
+        /// An SRDF, whose pairs may touch
+        #[arg(long, value_name = "FILE")]
+        srdf: Option<PathBuf>,
     },
     /// Write a commented problem and node parameters that work as they are
     Init(Init),

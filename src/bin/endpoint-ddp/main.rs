@@ -2,6 +2,7 @@
 
 mod arguments;
 mod init;
+mod inspect;
 mod log;
 mod solve;
 mod terminal;
@@ -10,7 +11,6 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser};
 use endpoint_ddp::format;
-use endpoint_ddp::model::{Robot, RobotOptions};
 
 use arguments::{Arguments, Command};
 
@@ -27,10 +27,7 @@ fn main() -> ExitCode {
 fn run(command: Command) -> Result<ExitCode, Failure> {
     match command {
         Command::Solve(arguments) => return solve::run(&arguments),
-        Command::Inspect { urdf } => {
-            let robot = Robot::from_urdf_file(urdf, &RobotOptions::default())?;
-            terminal::print(&format::describe(&robot))?;
-        }
+        Command::Inspect { urdf, srdf } => inspect::run(&urdf, srdf.as_deref())?,
         Command::Init(arguments) => init::run(&arguments)?,
         Command::Schema => terminal::print(&format::problem_schema())?,
         Command::Completions { shell } => {

@@ -121,6 +121,31 @@ impl InverseKinematics {
         Some(self.descent.miss(&self.goals, &self.posture))
     }
 
+    /// One descent for each limb of the search that was begun: from its start for draw 0, and else
+    /// from a random posture. Writes where that ends, and says whether it meets the goals.
+    pub fn draw(&mut self, robot: &Robot, draw: u64, seed: u64, out: &mut [f64]) -> bool {
+        let (descent, mut random) = (
+            &mut self.descent,
+            fastrand::Rng::with_seed(seed << 32 | draw),
+        );
+        descent.q.copy_from_slice(&self.start);
+        for goals in self
+            .goals
+            .chunk_by(|a, b| limb_of(robot, a) == limb_of(robot, b))
+        {
+            descent.find_chain(robot, goals);
+            for goal in goals.iter().filter(|_| draw > 0) {
+                descent.scatter(robot, goal, &self.start, &mut random);
+            }
+            if descent.descend(goals, if draw == 0 { 0.999 } else { 0.9 }) > 100.0 * TOLERANCE {
+                return false;
+            }
+            descent.unwind(&self.start);
+        }
+        out.copy_from_slice(&descent.q);
+        true
+    }
+
     /// The best configuration so far.
     pub fn posture(&self) -> &[f64] {
         &self.posture

@@ -25,7 +25,7 @@ impl Outcome<'_> {
         let data = json!({
             "robot": self.problem.robot.name(),
             "status": summary.status.word(),
-            "advice": summary.status.advice(),
+            "advice": ([vec![summary.status.advice().to_owned()], self.causes()].concat().join(". ")),
             "nodes": last,
             "iterations": summary.iterations,
             "seconds": summary.elapsed.as_secs_f64(),
@@ -103,6 +103,16 @@ impl Outcome<'_> {
                 signal(&name, unit, &plan.effort, column, limits)
             })
             .collect();
-        json!({"positions": positions, "velocities": velocities, "efforts": efforts})
+        let kinds = [
+            ("to obstacles", self.problem.scene.margin),
+            ("between links", 0.0),
+        ];
+        let distances: Vec<_> = (kinds.into_iter().zip(self.distances()))
+            .filter_map(|((name, least), values)| {
+                let rows: Vec<_> = values?.into_iter().map(|distance| vec![distance]).collect();
+                Some(signal(name, "m", &rows, 0, [least, f64::INFINITY]))
+            })
+            .collect();
+        json!({"distances": distances, "positions": positions, "velocities": velocities, "efforts": efforts})
     }
 }

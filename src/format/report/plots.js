@@ -100,6 +100,7 @@ const cost = column("cost", "cost");
 plot(byId("convergence"), iterations, [cost], { log: cost.values.some((y) => y > 30 * cost.values.at(-1)) });
 plot(byId("convergence"), iterations, errors.filter((curve) => curve.values.some((y) => y > 0)), { log: true });
 for (const [section, signals] of Object.entries(data.signals)) {
+  byId(section).parentElement.hidden = !signals.length;
   for (const signal of signals) {
     const caption = plot(byId(section), data.time, [signal], { limits: signal.limits, overTime: true });
     const [lower, upper] = signal.limits.map(short);

@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 use super::facets::{drawing, triangles};
 use crate::dynamics::Kinematics;
 use crate::format::Outcome;
-use crate::geometry::{Geometry, MeshCache, Shape};
+use crate::geometry::{Geometry, MeshCache, Obstacle, Shape};
 use crate::model::{FrameId, LinkShape, Robot, visual_shapes};
 use crate::problem::Term;
 
@@ -60,7 +60,7 @@ pub(super) fn scene(outcome: &Outcome, nodes: &[usize]) -> Value {
     };
     json!({
         "bodies": bodies(robot, &shapes(outcome)),
-        "obstacles": drawing(&[], MAX_FACES),
+        "obstacles": obstacles(outcome),
         "rotors": robot.rotors().iter().map(|rotor| [point(&rotor.position), point(&rotor.axis)]).collect::<Vec<_>>(),
         "goals": goals.iter().map(marker).collect::<Vec<_>>(),
         "weight": 9.81 * robot.bodies.iter().map(|body| body.inertia.mass).sum::<f64>(),
@@ -114,7 +114,57 @@ fn shapes(outcome: &Outcome) -> Vec<Vec<(Shape, Isometry3<f64>)>> {
         room -= shapes.len();
         bodies[frame.body].extend(shapes);
     }
+    let parts = outcome
+        .problem
+        .scene
+        .geometry
+        .iter()
+        .flat_map(Geometry::parts);
+    for part in parts.filter(|part| part.is_attached) {
+        bodies[part.body].push((part.shape.clone(), part.in_body));
+    }
     bodies
+}
+
+/// All obstacles as one surface. A plane is drawn under the robot's start, as wide as it reaches.
+fn obstacles(outcome: &Outcome) -> Value {
+    let (problem, robot) = (outcome.problem, &outcome.problem.robot);
+    let mut kinematics = Kinematics::new(robot);
+    let mut places = Vec::new();
+    for q in outcome
+        .trajectory
+        .q
+        .iter()
+        .step_by(outcome.trajectory.q.len() / 20 + 1)
+    {
+        kinematics.set_state(q, &problem.start_v);
+        places.extend(
+            (0..robot.frames.len())
+                .map(|frame| kinematics.frame_pose(FrameId(frame)).translation.vector),
+        );
+    }
+    let reach = places
+        .iter()
+        .map(|at| (at - places[0]).norm())
+        .fold(0.3, f64::max);
+    let surface = |obstacle: &Obstacle| {
+        let mut pose = obstacle.pose;
+        if obstacle.shape == Shape::Plane {
+            let foot = pose.inverse_transform_point(&places[0].into());
+            pose *= Isometry3::translation(foot.x, foot.y, 0.0);
+        }
+        triangles(&obstacle.shape, &pose, reach)
+    };
+    drawing(
+        &problem
+            .scene
+            .obstacles
+            .list()
+            .iter()
+            .flat_map(surface)
+            .collect::<Vec<_>>(),
+        MAX_FACES,
+    )
 }
 
 /// Each body's surface, and the places of its joints and frames, to which sticks are drawn.

@@ -1,0 +1,123 @@
+//! A problem file's obstacles, attached shapes and SRDF.
+
+use std::path::Path;
+
+use nalgebra::{Isometry3, Vector3};
+
+use super::schema::{Document, ShapeEntry, ShapeWord};
+use super::terms::{Built, at, rotation};
+use super::values::{AllOrEach, Number, plain};
+use crate::geometry::{Attached, Geometry, GeometryOptions, MeshCache, Obstacle, Obstacles, Shape};
+use crate::input::locate;
+use crate::problem::Problem;
+
+/// Gives the problem its scene. Unless collisions are among its limits, no file is opened.
+pub(super) fn set_scene(problem: &mut Problem, document: &Document, folder: &Path) -> Built<()> {
+    let (section, counts) = (&document.robot, problem.limits.collisions);
+    if !counts && !document.obstacles.0.is_empty() {
+        return Err(at("obstacles")(
+            "they count only with `collisions` among the `limits`",
+        ));
+    }
+    let mut meshes = counts.then(MeshCache::default);
+    let mut options = GeometryOptions::default();
+    for (name, entry) in &section.attached.0 {
+        let key = format!("robot.attached.{name}");
+        let parent = entry
+            .parent
+            .as_ref()
+            .ok_or_else(|| at(&key)("needs a `parent`"))?;
+        let parent = problem
+            .robot
+            .frame(parent)
+            .map_err(at(&format!("{key}.parent")))?;
+        let placed = shape(&key, entry, folder, meshes.as_mut())?;
+        options
+            .attached
+            .extend(placed.map(|(shape, pose)| Attached::new(name, parent, shape, pose)));
+    }
+    if !counts {
+        return Ok(());
+    }
+    let mut obstacles = Vec::new();
+    for (name, entry) in &document.obstacles.0 {
+        let key = format!("obstacles.{name}");
+        if entry.parent.is_some() {
+            return Err(at(&key)(
+                "an obstacle stands in the world; one with a `parent` goes under `robot.attached`",
+            ));
+        }
+        let placed = shape(&key, entry, folder, meshes.as_mut())?;
+        obstacles.extend(placed.map(|(shape, pose)| Obstacle::new(name, shape, pose)));
+    }
+    if let Some(srdf) = &section.srdf {
+        let path = locate(srdf, folder).map_err(at("robot.srdf"))?;
+        options.read_srdf(path).map_err(at("robot.srdf"))?;
+    }
+    problem.scene.obstacles = Obstacles::new(obstacles).map_err(at("obstacles"))?;
+    problem.scene.geometry = Some(Geometry::new(&problem.robot, &options).map_err(at("robot"))?);
+    problem.scene.margin = document.margin.map_or(0.0, |margin| margin.0);
+    Ok(())
+}
+
+/// A shape and its pose. A mesh is none without `meshes` to open it.
+fn shape(
+    key: &str,
+    entry: &ShapeEntry,
+    folder: &Path,
+    meshes: Option<&mut MeshCache>,
+) -> Built<Option<(Shape, Isometry3<f64>)>> {
+    let takes: &[&str] = match entry.kind {
+        ShapeWord::Box => &["size"],
+        ShapeWord::Cylinder | ShapeWord::Capsule => &["radius", "length"],
+        ShapeWord::Sphere => &["radius"],
+        ShapeWord::Plane => &[],
+        ShapeWord::Mesh => &["file", "scale"],
+    };
+    for (name, is_given) in [
+        ("size", entry.size.is_some()),
+        ("radius", entry.radius.is_some()),
+        ("length", entry.length.is_some()),
+        ("file", entry.file.is_some()),
+        ("scale", entry.scale.is_some()),
+    ] {
+        if is_given && !takes.contains(&name) {
+            return Err(at(key)(format!("this `type` has no `{name}`")));
+        } else if !is_given && takes.contains(&name) && name != "scale" {
+            return Err(at(key)(format!("needs a `{name}`")));
+        }
+    }
+    let [radius, length] =
+        [entry.radius, entry.length].map(|given| given.map_or(0.0, |Number(x)| x));
+    let shape = match entry.kind {
+        ShapeWord::Box => Shape::Box {
+            size: entry.size.map_or([0.0; 3], plain).into(),
+        },
+        ShapeWord::Cylinder => Shape::Cylinder { radius, length },
+        ShapeWord::Capsule => Shape::Capsule { radius, length },
+        ShapeWord::Sphere => Shape::Sphere { radius },
+        ShapeWord::Plane => Shape::Plane,
+        ShapeWord::Mesh => {
+            let scale = match entry.scale {
+                None => Vector3::repeat(1.0),
+                Some(AllOrEach::All(Number(scale))) => Vector3::repeat(scale),
+                Some(AllOrEach::Each(each)) => plain(each).into(),
+            };
+            if !scale.iter().all(|x| x.is_normal()) {
+                return Err(at(key)("`scale` must be finite, and not 0"));
+            }
+            let (Some(meshes), key) = (meshes, format!("{key}.file")) else {
+                return Ok(None);
+            };
+            let path =
+                locate(entry.file.as_deref().unwrap_or_default(), folder).map_err(at(&key))?;
+            Shape::Mesh(meshes.mesh(path, scale).map_err(at(&key))?)
+        }
+    };
+    let pose = Isometry3::from_parts(
+        entry.position.map_or([0.0; 3], plain).into(),
+        rotation(key, entry.rpy, entry.quaternion)?.unwrap_or_default(),
+    );
+    shape.check(&pose).map_err(at(key))?;
+    Ok(Some((shape, pose)))
+}
