@@ -13,12 +13,13 @@ use crate::matrix::largest;
 use crate::solver::{Node, Status};
 use crate::spatial::lie::quaternion;
 
-/// Metres that any plan may stray.
-const SLACK: f64 = 0.02;
-/// Beyond that, the centre of mass may leave its path by this share of a free fall, and a contact
-/// may slide by this share of its distance from the centre of mass. A backflip slides by a tenth of that.
+/// The centre of mass may leave its path by these metres, and this share of a free fall.
+const FALL_SLACK: f64 = 0.02;
 const FALL_SHARE: f64 = 0.1;
-const SLIDE_SHARE: f64 = 0.3;
+/// A contact may slide by these metres, and this share of its distance from the centre of mass.
+/// A humanoid's flip slides by half of that, and a calm motion by a twentieth.
+const SLIDE_SLACK: f64 = 0.005;
+const SLIDE_SHARE: f64 = 0.05;
 
 /// A contact's rows that are left this large are what keeps a plan from converging.
 const UNHELD: f64 = 1e-3;
@@ -82,7 +83,7 @@ pub(super) fn culprit(
     }
     match objection(context, plan, kinematics)? {
         Objection::Slides(contact) => Some(format!(
-            "contact `{}` slides",
+            "contact `{}` slides: the goal is out of its reach, or the steps are too long for so fast a motion",
             problem.contacts[contact].name
         )),
         Objection::DefiesGravity => None,
@@ -121,10 +122,10 @@ fn defies_gravity(context: &Context, plan: &Trajectory, kinematics: &mut Kinemat
             * lever;
         fall += GRAVITY * lever;
     }
-    (last - expected).norm() > SLACK + FALL_SHARE * fall
+    (last - expected).norm() > FALL_SLACK + FALL_SHARE * fall
 }
 
-/// Whether a contact ends far from where it began to hold, for the speed that it had then.
+/// Whether a contact gets far from where it began to hold, for the speed that it had then.
 fn slides(
     problem: &Problem,
     plan: &Trajectory,
@@ -146,8 +147,14 @@ fn slides(
             let first = kinematics.frame_pose(frame).translation.vector;
             let coasting = kinematics.frame_twist(frame).fixed_rows::<3>(0).norm()
                 * (plan.time[end] - plan.time[start]);
-            let allowed = SLACK + coasting + SLIDE_SHARE * (first - kinematics.com()).norm();
-            kinematics.set_state(&plan.q[end], &plan.v[end]);
-            (kinematics.frame_pose(frame).translation.vector - first).norm() > allowed
+            let allowed = SLIDE_SLACK + coasting + SLIDE_SHARE * (first - kinematics.com()).norm();
+            // A slide builds up over many steps, so a few states show it.
+            (start + 1..=end)
+                .rev()
+                .step_by((end - start) / 4 + 1)
+                .any(|k| {
+                    kinematics.set_state(&plan.q[k], &plan.v[k]);
+                    (kinematics.frame_pose(frame).translation.vector - first).norm() > allowed
+                })
         })
 }

@@ -94,7 +94,7 @@ def test_dependent_contact_rows_give_one_optimum(solve, dynamics):
     assert found["endpoint"] < 1e-8
 
 
-@pytest.mark.parametrize("height", [0.358, 0.5, 0.8, 1.0])
+@pytest.mark.parametrize("height", [0.358, 0.5, 0.6, 0.8, 1.0])
 def test_no_plan_whose_feet_slide_is_called_good(programs, tmp_path, height):
     """The integrator's error lets planted feet creep, as far as a goal out of reach needs."""
     problem = shipped("qpose")
@@ -113,5 +113,5 @@ def test_no_plan_whose_feet_slide_is_called_good(programs, tmp_path, height):
     assert result["status"] == ("converged" if height <= 0.5 else "unreachable"), slide
     if result["status"] == "converged":
         assert slide < 0.005
-    elif slide > 0.25:
+    elif slide > 0.04:
         assert "slides" in said
