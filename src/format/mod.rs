@@ -9,6 +9,7 @@
 //! ```
 
 mod advice;
+mod change;
 mod csv;
 mod describe;
 mod guess;
@@ -24,10 +25,11 @@ mod values;
 mod yaml;
 
 pub use crate::input::FileError;
+pub use change::{Change, parse_settings};
 pub use describe::{describe, describe_shapes};
 pub use guess::read_guess;
 pub use output::{OutputFile, StagedFile};
-pub use problem::{ProblemFile, built_in_problem, read_problem};
+pub use problem::{ProblemFile, built_in_problem, parse_problem, read_problem};
 pub use result::Outcome;
 pub use schema::problem_schema;
 pub use starter::Starter;

@@ -10,7 +10,7 @@ use super::schema::{Base, ContactEntry, ContactWord, Document, LimitWord, PhaseE
 use super::schema::{RobotSection, SolverSection, Start};
 use super::shapes::set_scene;
 use super::terms::{Built, at, constraints, costs, per_joint, rotation};
-use super::values::{Step, plain};
+use super::values::{Number, Step, plain};
 use super::yaml::{self, MAX_YAML_BYTES};
 use crate::input::{FileError, find_name, locate, read_text};
 use crate::model::{Joint, ModelError, Robot, RobotOptions, Rotor};
@@ -36,7 +36,12 @@ pub struct ProblemFile {
 /// Reads a problem file and the URDF that it names.
 pub fn read_problem(path: impl AsRef<Path>) -> Result<ProblemFile, FileError> {
     let path = path.as_ref();
-    let text = read_text(path, MAX_YAML_BYTES)?;
+    parse_problem(&read_text(path, MAX_YAML_BYTES)?, path)
+}
+
+/// Reads a problem's text as if it were the file at `path`, which need not exist.
+pub fn parse_problem(text: &str, path: impl AsRef<Path>) -> Result<ProblemFile, FileError> {
+    let path = path.as_ref();
     if text.trim_start().starts_with('<') {
         let advice = "`endpoint-ddp init` writes one for a URDF";
         return Err(FileError::new(
@@ -44,7 +49,7 @@ pub fn read_problem(path: impl AsRef<Path>) -> Result<ProblemFile, FileError> {
             format!("is XML, not a problem file; {advice}"),
         ));
     }
-    let document: Document = yaml::parse(path, &text)?;
+    let document: Document = yaml::parse(path, text)?;
     if document.format.0 != 1 {
         let cause = format!(
             "format: this release reads format 1, not {}",
@@ -100,7 +105,7 @@ fn build(
     set_motors(&mut robot, &document.robot)?;
     add_parts(&mut robot, &document.robot)?;
     let mut problem = Problem::new(robot);
-    set_start(&mut problem, &document.start)?;
+    [problem.start_q, problem.start_v] = start_state(&problem.robot, &document.start)?;
     for (name, entry) in &document.contacts.0 {
         problem.contacts.push(contact(name, entry, &problem.robot)?);
     }
@@ -129,7 +134,7 @@ fn build(
     problem.endpoint_costs = costs("endpoint.costs", &endpoint.costs, &problem)?;
     set_scene(&mut problem, document, folder)?;
     problem.validate()?;
-    let settings = settings(&document.solver)
+    let settings = settings(&document.solver, &Settings::default())
         .map_err(|error| at(&format!("solver.{}", error.name))(error.cause))?;
     Ok(ProblemFile {
         problem,
@@ -202,27 +207,28 @@ fn add_parts(robot: &mut Robot, section: &RobotSection) -> Built<()> {
     Ok(())
 }
 
-fn set_start(problem: &mut Problem, start: &Start) -> Built<()> {
-    let robot = &problem.robot;
+/// The configuration and the velocity.
+pub(super) fn start_state(robot: &Robot, start: &Start) -> Built<[Vec<f64>; 2]> {
+    let (mut q, mut v) = (vec![0.0; robot.nq()], vec![0.0; robot.nv()]);
     let turn = rotation("start", start.rpy, start.quaternion)?;
     if robot.is_floating() {
-        problem.start_q[..3].copy_from_slice(&start.position.map_or([0.0; 3], plain));
-        problem.start_q[3..7].copy_from_slice(turn.unwrap_or_default().coords.as_slice());
+        q[..3].copy_from_slice(&start.position.map_or([0.0; 3], plain));
+        q[3..7].copy_from_slice(turn.unwrap_or_default().coords.as_slice());
     } else if start.position.is_some() || turn.is_some() {
         return Err(at("start")(
             "a `position`, `rpy` or `quaternion` needs `robot.base: floating`",
         ));
     }
     for (key, values, vector) in [
-        ("start.joints", &start.joints, &mut problem.start_q),
-        ("start.velocities", &start.velocities, &mut problem.start_v),
+        ("start.joints", &start.joints, &mut q),
+        ("start.velocities", &start.velocities, &mut v),
     ] {
         let first = vector.len() - robot.joints().len();
         for (joint, value) in per_joint(key, values, robot)? {
             vector[first + joint] = value;
         }
     }
-    Ok(())
+    Ok([q, v])
 }
 
 fn contact(name: &str, entry: &ContactEntry, robot: &Robot) -> Built<Contact> {
@@ -273,36 +279,35 @@ fn phase(key: &str, entry: &PhaseEntry, dt: Option<Step>, problem: &Problem) -> 
     Ok(phase)
 }
 
-fn settings(section: &SolverSection) -> Result<Settings, SettingsError> {
-    fn choice<T: FromStr + Default>(word: &Option<String>) -> Result<T, T::Err> {
-        word.as_deref().map_or(Ok(T::default()), str::parse)
+pub(super) fn settings(
+    section: &SolverSection,
+    under: &Settings,
+) -> Result<Settings, SettingsError> {
+    fn choice<T: FromStr>(word: &Option<String>, under: T) -> Result<T, T::Err> {
+        word.as_deref().map_or(Ok(under), str::parse)
     }
-    let duration = |seconds| {
+    let duration = |Number(seconds)| {
         Duration::try_from_secs_f64(seconds).map_err(|_| SettingsError {
             name: "time_budget",
             cause: format!("{seconds} is no number of seconds"),
         })
     };
-    let defaults = Settings::default();
     let settings = Settings {
-        dynamics: choice(&section.dynamics)?,
-        factorization: choice(&section.factorization)?,
-        rollout: choice(&section.rollout)?,
-        hessian: choice(&section.hessian)?,
-        vector_path: choice(&section.vector_path)?,
-        penalty: section.penalty.map(|weight| weight.0),
+        dynamics: choice(&section.dynamics, under.dynamics)?,
+        factorization: choice(&section.factorization, under.factorization)?,
+        rollout: choice(&section.rollout, under.rollout)?,
+        hessian: choice(&section.hessian, under.hessian)?,
+        vector_path: choice(&section.vector_path, under.vector_path)?,
+        penalty: section.penalty.map(|weight| weight.0).or(under.penalty),
         tolerance: section
             .tolerance
-            .map_or(defaults.tolerance, |tolerance| tolerance.0),
+            .map_or(under.tolerance, |tolerance| tolerance.0),
         max_iterations: section
             .max_iterations
-            .map_or(defaults.max_iterations, |count| count.0),
-        time_budget: section
-            .time_budget
-            .map(|seconds| duration(seconds.0))
-            .transpose()?,
-        threads: section.threads.map_or(defaults.threads, |count| count.0),
-        segments: section.segments.map(|count| count.0),
+            .map_or(under.max_iterations, |count| count.0),
+        time_budget: (section.time_budget.map(duration).transpose()?).or(under.time_budget),
+        threads: section.threads.map_or(under.threads, |count| count.0),
+        segments: section.segments.map(|count| count.0).or(under.segments),
     };
     settings.validate()?;
     Ok(settings)

@@ -6,7 +6,7 @@ use nalgebra::{Isometry3, Vector3};
 
 use super::schema::{Document, ShapeEntry, ShapeWord};
 use super::terms::{Built, at, rotation};
-use super::values::{AllOrEach, Number, plain};
+use super::values::{AllOrEach, Named, Number, plain};
 use crate::geometry::{Attached, Geometry, GeometryOptions, MeshCache, Obstacle, Obstacles, Shape};
 use crate::input::locate;
 use crate::problem::Problem;
@@ -36,25 +36,14 @@ pub(super) fn set_scene(problem: &mut Problem, document: &Document, folder: &Pat
             .attached
             .extend(placed.map(|(shape, pose)| Attached::new(name, parent, shape, pose)));
     }
-    if !counts {
+    let Some(meshes) = &mut meshes else {
         return Ok(());
-    }
-    let mut obstacles = Vec::new();
-    for (name, entry) in &document.obstacles.0 {
-        let key = format!("obstacles.{name}");
-        if entry.parent.is_some() {
-            return Err(at(&key)(
-                "an obstacle stands in the world; one with a `parent` goes under `robot.attached`",
-            ));
-        }
-        let placed = shape(&key, entry, folder, meshes.as_mut())?;
-        obstacles.extend(placed.map(|(shape, pose)| Obstacle::new(name, shape, pose)));
-    }
+    };
+    problem.scene.obstacles = obstacles(&document.obstacles, folder, meshes)?;
     if let Some(srdf) = &section.srdf {
         let path = locate(srdf, folder).map_err(at("robot.srdf"))?;
         options.read_srdf(path).map_err(at("robot.srdf"))?;
     }
-    problem.scene.obstacles = Obstacles::new(obstacles).map_err(at("obstacles"))?;
     problem.scene.geometry = Some(Geometry::new(&problem.robot, &options).map_err(at("robot"))?);
     problem.scene.margin = document.margin.map_or(0.0, |margin| margin.0);
     Ok(())
@@ -120,4 +109,23 @@ fn shape(
     );
     shape.check(&pose).map_err(at(key))?;
     Ok(Some((shape, pose)))
+}
+
+pub(super) fn obstacles(
+    entries: &Named<ShapeEntry>,
+    folder: &Path,
+    meshes: &mut MeshCache,
+) -> Built<Obstacles> {
+    let mut list = Vec::new();
+    for (name, entry) in &entries.0 {
+        let key = format!("obstacles.{name}");
+        if entry.parent.is_some() {
+            return Err(at(&key)(
+                "an obstacle stands in the world; one with a `parent` goes under `robot.attached`",
+            ));
+        }
+        let placed = shape(&key, entry, folder, Some(meshes))?;
+        list.extend(placed.map(|(shape, pose)| Obstacle::new(name, shape, pose)));
+    }
+    Obstacles::new(list).map_err(at("obstacles"))
 }
