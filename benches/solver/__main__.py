@@ -3,7 +3,7 @@
 import argparse
 import subprocess
 
-from . import control, film, hessians, limits, paper, robots, speed
+from . import clutter, control, film, hessians, limits, paper, robots, speed
 from .command import ROOT
 from .pages import publish
 
@@ -11,6 +11,7 @@ SUITES = {
     "paper": ("results.md", paper.SECTIONS | hessians.SECTIONS),
     "limits": ("results.md", limits.SECTIONS),
     "robots": ("results.md", robots.SECTIONS),
+    "clutter": ("obstacles.md", clutter.SECTIONS),
     "speed": ("speed.md", speed.SECTIONS),
     "control": ("control.md", control.SECTIONS),
     "film": ("", film.SECTIONS),

@@ -43,6 +43,9 @@ class Node:
             "velocity_limits": lambda: beyond(
                 self.v[robot.tail], -robot.top_speed, robot.top_speed
             ),
+            "acceleration_limits": lambda: beyond(
+                self.a[robot.tail], -robot.top_acceleration, robot.top_acceleration
+            ),
             "effort_limits": lambda: beyond(self.effort, *robot.effort_range),
             "contact_force": lambda: np.hstack(
                 [[], *(self.forces[name] for name in self.contacts)]
@@ -115,12 +118,13 @@ def audit(robot: Reference, result: Document) -> dict[str, float]:
     cost = 0.0
     for index in range(len(robot.nodes) + 1):
         node = Node(robot, result, index, data)
-        for limit in robot.problem.get("limits", []):
+        for limit in set(robot.problem.get("limits", [])) - {"collisions"}:
             if index > 0 if limit in ("joint_limits", "velocity_limits") else node.timed:
                 errors["limits"].append(node.rows({"type": limit}))
         for phase in robot.nodes[index : index + 1]:
-            cost += node.cost(robot.costs(phase)) * (phase["dt"] if node.timed else 1)
-            for kind, rows in node.transition(phase["dt"], q[index + 1], v[index + 1]).items():
+            dt = np.diff(result["time"])[index] if phase["dt"] == "auto" else phase["dt"]
+            cost += node.cost(robot.costs(phase)) * (dt if node.timed else 1)
+            for kind, rows in node.transition(dt, q[index + 1], v[index + 1]).items():
                 errors[kind] += rows
     endpoint = robot.problem.get("endpoint", {})
     missed = np.hstack([[], *map(node.rows, endpoint.get("constraints", []))])

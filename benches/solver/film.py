@@ -1,4 +1,4 @@
-"""Films the report of the backflip, for the README."""
+"""Takes the manual's pictures from reports."""
 
 import io
 import shutil
@@ -10,7 +10,7 @@ from pathlib import Path
 from PIL import Image
 from playwright.sync_api import Page, sync_playwright
 
-from .command import progress, shipped, solve
+from .command import ROOT, progress, shipped, solve
 from .pages import DOCS
 
 
@@ -46,4 +46,16 @@ def backflip() -> str:
     return f"wrote {path}"
 
 
-SECTIONS = {"backflip": backflip}
+def into_a_bin() -> str:
+    problem, path = shipped("z1_bin"), DOCS / "images" / "bin.png"
+    problem["obstacles"]["bin"]["file"] = str(ROOT / "config" / "problems" / "bin.obj")
+    with tempfile.TemporaryDirectory() as folder, browser_page() as page:
+        report = Path(folder, "report.html")
+        time = solve(problem, report=report)["time"]
+        page.goto(report.as_uri())
+        page.fill("#time", str(len(time) - 1))
+        page.locator("#view").screenshot(path=path)
+    return f"wrote {path}"
+
+
+SECTIONS = {"backflip": backflip, "bin": into_a_bin}

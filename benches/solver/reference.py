@@ -89,6 +89,10 @@ class Reference:
         lower, upper = model.lowerPositionLimit[self.tail], model.upperPositionLimit[self.tail]
         self.range = np.where(lower < upper, lower, -np.inf), np.where(lower < upper, upper, np.inf)
         self.top_speed = np.where(model.velocityLimit > 0, model.velocityLimit, np.inf)[self.tail]
+        unlimited = np.full(model.nv, np.inf)
+        self.top_acceleration = self.overridden(unlimited, robot.get("acceleration_limit", {}))[
+            self.tail
+        ]
         self.selection, self.effort_range = self._motors(robot)
         self._pose(problem)
 

@@ -10,7 +10,7 @@ use super::{Geometry, Vector};
 use crate::matrix::dot;
 
 /// A step is looked at in pieces over which no point moves further than this, in metres.
-const PIECE: f64 = 0.3;
+const PIECE: f64 = 0.45;
 const MAX_PIECES: usize = 16;
 /// Inside a piece, a least gap is looked for if it may be below the first number. It is found to
 /// within the second, and a tenth of itself.

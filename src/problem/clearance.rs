@@ -23,17 +23,25 @@ const SCALE: f64 = 30.0;
 /// Rows are picked again after a move of this many times the least gap, and of at least `SETTLED`
 /// metres. That least move grows by its own size in `PATIENCE` picks, so that no node swings for ever.
 const ROOM_SHARE: f64 = 1.0;
-const SETTLED: f64 = 0.006;
-const PATIENCE: f64 = 3.0;
+const SETTLED: f64 = 0.01;
+const PATIENCE: f64 = 2.0;
 /// Where an edge lies along a face, each end needs a row, and a pick finds only one. So a row with
 /// less than the first gap stays, until the node has moved as far as the second from where it was picked.
 const BINDS: f64 = 0.002;
 const LIFE: f64 = 0.08;
 
+/// Which steps have rows. Unless all do, nothing is proven.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Sight {
+    All,
+    /// The last.
+    Goal,
+    Blind,
+}
+
 pub(super) struct Clearance {
     pub checker: Checker,
-    /// While this is set, every slot is empty and nothing is proven.
-    pub is_blind: bool,
+    pub sight: Sight,
     picks: Vec<Pick>,
     levers: Vec<f64>,
     rows: Rows,
@@ -106,7 +114,7 @@ impl Clearance {
         };
         Self {
             checker: Checker::new(geometry),
-            is_blind: false,
+            sight: Sight::All,
             picks: vec![pick; context.phase_of.len()],
             levers: geometry.levers(&problem.start_q),
             rows: Rows::new(nv, SLOTS),
@@ -148,15 +156,13 @@ impl Clearance {
     /// Picks every node's rows, for a new attempt. A goal that has less room than a plan's cushion
     /// may keep what it has.
     pub fn open(&mut self, context: &Context, nodes: &[Node]) {
-        if self.is_blind {
-            return self.forget();
-        }
-        if !context.problem.endpoint_constraints.is_empty() {
+        if self.sight == Sight::All && !context.problem.endpoint_constraints.is_empty() {
             self.find_ends(0.0, &nodes[nodes.len() - 1]);
             self.checker.make_room(&self.ends[1]);
         }
-        self.picks[0].slots = [None; SLOTS];
-        for (k, node) in nodes.iter().enumerate().skip(1) {
+        let first = self.first_seen();
+        (self.picks[..first].iter_mut()).for_each(|pick| pick.slots = [None; SLOTS]);
+        for (k, node) in nodes.iter().enumerate().skip(first) {
             (self.picks[k].count, self.picks[k].fineness) = (0, 1.0);
             self.pick(context, k, node, f64::INFINITY);
         }
@@ -165,7 +171,7 @@ impl Clearance {
     /// Picks the rows of the nodes that have moved, and says whether any had.
     pub fn revise(&mut self, context: &Context, nodes: &mut [Node]) -> bool {
         let mut has_changed = false;
-        for (k, node) in nodes.iter().enumerate().skip(1) {
+        for (k, node) in nodes.iter().enumerate().skip(self.first_seen()) {
             let pick = &self.picks[k];
             pick.offset(node, &mut self.offset);
             let (by_end, by_step) = self.offset.split_at(self.levers.len());
@@ -180,7 +186,7 @@ impl Clearance {
                 .flatten()
                 .fold(REACH, |room, slot| room.min(slot.gap));
             let settled = SETTLED * (1.0 + pick.count as f64 / PATIENCE) / pick.fineness;
-            if !self.is_blind && moved > settled.max(ROOM_SHARE * room) {
+            if moved > settled.max(ROOM_SHARE * room) {
                 self.picks[k].count += usize::from(moved < LIFE);
                 self.pick(context, k, node, moved);
                 has_changed = true;
@@ -194,7 +200,11 @@ impl Clearance {
 
     /// Proves a plan clear, or else names the first two things that touch.
     pub fn prove(&mut self, plan: &Trajectory) -> Result<(), (Pair, usize)> {
-        let steps = plan.q.windows(2).enumerate().filter(|_| !self.is_blind);
+        let steps = plan
+            .q
+            .windows(2)
+            .enumerate()
+            .filter(|_| self.sight == Sight::All);
         steps.into_iter().try_for_each(|(k, ends)| {
             self.checker
                 .sweep(&ends[0], &ends[1])
@@ -209,6 +219,15 @@ impl Clearance {
                 self.picks[k].fineness *= 3.0;
                 self.pick(context, k, node, 0.0);
             }
+        }
+    }
+
+    /// The first node that has rows.
+    fn first_seen(&self) -> usize {
+        match self.sight {
+            Sight::All => 1,
+            Sight::Goal => self.picks.len() - 1,
+            Sight::Blind => self.picks.len(),
         }
     }
 

@@ -6,8 +6,9 @@
 use std::time::Duration;
 
 use super::attempts::Attempts;
+use super::clearance::Sight;
 use super::convert::from_nodes;
-use super::router::Gait;
+use super::router::{Gait, LEAST_STEP};
 use super::seeder::{Seeder, differentiate, is_steered_by_joints};
 use super::{Planner, Trajectory};
 use crate::search::Progress;
@@ -23,6 +24,8 @@ const GAITS: [(Gait, f64); 3] = [
 const WAYS: u64 = 3;
 /// An attempt from a way that has not converged in this many iterations is given up for the next.
 const PATIENCE: usize = 60;
+/// A plan that could take less than this share of its time is solved again, that much sooner.
+const SLUGGISH: f64 = 0.8;
 /// Where no way tells the time, the step shrinks or grows by this factor, at most this often.
 const PACE_FACTOR: f64 = 1.4;
 const MOST_PACES: usize = 8;
@@ -99,13 +102,24 @@ impl Attempts<'_, '_> {
         if status == Status::Converged || is_stop(status) {
             return status;
         }
-        self.set_blind(true);
+        let last = self.planner.trajectory.a.len();
+        self.set_sight(Sight::Blind);
         let status = self.by_routes().status;
-        self.set_blind(false);
+        self.aim_from(last);
+        if status == Status::Converged && self.ends_in_contact() {
+            // A goal on a frame leaves a floating robot many postures, and another may be clear.
+            self.keep();
+            self.set_sight(Sight::Goal);
+            self.planner.solver.forget();
+            match self.try_briefly() {
+                Status::Converged => self.aim_from(last),
+                _ => self.recall(),
+            }
+        }
+        self.set_sight(Sight::All);
         if status != Status::Converged {
             return status;
         }
-        self.aim_from(self.planner.trajectory.a.len());
         self.planner.solver.forget();
         match self.try_briefly() {
             status if status == Status::Converged || is_stop(status) => status,
@@ -138,12 +152,7 @@ impl Attempts<'_, '_> {
                 self.keep();
                 (has_plan, dt) = (true, dt / PACE_FACTOR);
             } else if has_plan {
-                let residual = self.kept_residual;
-                self.recall();
-                self.measure();
-                self.summary
-                    .iter_mut()
-                    .for_each(|summary| summary.kkt_residual = residual);
+                self.go_back();
                 return Status::Converged;
             } else {
                 (has_failed, dt) = (true, dt * PACE_FACTOR);
@@ -200,6 +209,9 @@ impl Attempts<'_, '_> {
                 }
                 let status = self.try_briefly();
                 if status == Status::Converged {
+                    if is_auto {
+                        self.hasten();
+                    }
                     return Some(status);
                 } else if self.is_plan() {
                     self.keep();
@@ -225,6 +237,40 @@ impl Attempts<'_, '_> {
         let is_plan = self.measure();
         last.filter(|status| !is_plan || *status == Status::Interrupted)
             .or(Some(Status::Feasible))
+    }
+
+    /// The solver often finds a much shorter path than the way that set the step. Then the step
+    /// shrinks to what that path needs, which is a plan already, and the solver goes on from there.
+    fn hasten(&mut self) {
+        let Planner {
+            transcription,
+            router,
+            trajectory,
+            ..
+        } = &mut *self.planner;
+        let problem = &transcription.context.problem;
+        let share = router
+            .as_mut()
+            .map_or(1.0, |router| router.tempo(problem, trajectory));
+        let dt = share * trajectory.time[1];
+        if share >= SLUGGISH || dt < LEAST_STEP {
+            return;
+        }
+        self.keep();
+        self.set_step(dt);
+        tracing::debug!(target: "endpoint_ddp::planner", dt, "attempt");
+        self.start_along_postures();
+        if self.try_briefly() != Status::Converged {
+            self.go_back();
+        }
+    }
+
+    /// Makes the plan that was kept, which had converged, the result again.
+    fn go_back(&mut self) {
+        let residual = self.kept_residual;
+        self.recall();
+        self.measure();
+        (self.summary.iter_mut()).for_each(|summary| summary.kkt_residual = residual);
     }
 
     /// Makes the way the iterate. With a `slack`, it also picks the step.
@@ -350,9 +396,19 @@ impl Attempts<'_, '_> {
             .for_each(|router| router.anchor.copy_from_slice(anchor));
     }
 
-    fn set_blind(&mut self, is_blind: bool) {
+    fn ends_in_contact(&mut self) -> bool {
+        let Planner {
+            transcription,
+            trajectory,
+            ..
+        } = &mut *self.planner;
+        let ends = transcription.clearance.as_mut().zip(trajectory.q.last());
+        ends.is_some_and(|(clearance, q)| clearance.checker.hit(q).is_some())
+    }
+
+    fn set_sight(&mut self, sight: Sight) {
         (self.planner.transcription.clearance.iter_mut())
-            .for_each(|clearance| clearance.is_blind = is_blind);
+            .for_each(|clearance| clearance.sight = sight);
     }
 
     fn set_step(&mut self, dt: f64) {

@@ -12,6 +12,8 @@ use crate::search::{Progress, Search};
 
 /// A search gives up after looking at this many postures, which takes a few seconds on an arm.
 const LOOKS: usize = 1_500_000;
+/// The shortest step that is picked, in seconds.
+pub(super) const LEAST_STEP: f64 = 1e-3;
 /// The share of each effort's limit that a timed way may use, where gravity leaves any.
 const EFFORT_SHARE: f64 = 0.97;
 
@@ -136,7 +138,15 @@ impl Router {
                 .way()
                 .pace()
                 .change(problem.start_v.iter().copied());
-        Some((dt + braking / steps as f64).max(1e-3))
+        Some((dt + braking / steps as f64).max(LEAST_STEP))
+    }
+
+    /// The factor on a plan's time at which the first of its limits is reached.
+    pub fn tempo(&mut self, problem: &Problem, plan: &Trajectory) -> f64 {
+        let (strain, pace) = (self.strain(problem, plan), self.search.way().pace());
+        let speeds = plan.v.iter().map(|v| pace.cruise(v));
+        let pushes = plan.a.iter().map(|a| pace.change(a.iter().copied()).sqrt());
+        speeds.chain(pushes).fold(strain, f64::max)
     }
 
     /// The factor on a seed's time at which its efforts, which fall with the square of that, reach

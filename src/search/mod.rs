@@ -24,10 +24,11 @@ pub(crate) use way::Way;
 /// The share of each pair's cushion that a way is seen to keep.
 const ROOM: f64 = 0.6;
 /// Goal postures are drawn this often before the trees grow, and at most this often if none is clear.
-const FIRST_DRAWS: u64 = 12;
+const FIRST_DRAWS: u64 = 16;
 const MOST_DRAWS: u64 = 400;
-/// One more is drawn for this many steps of the trees.
-const STEPS_A_DRAW: usize = 16;
+/// One more is drawn for this many steps of the trees, and takes as long as this many looks.
+const STEPS_A_DRAW: usize = 4;
+const LOOKS_A_DRAW: usize = 16;
 const MAX_GOALS: usize = 64;
 /// Goal postures nearer each other than this, in radians, are the same.
 const DISTINCT: f64 = 0.1;
@@ -175,6 +176,7 @@ impl Search {
                     self.steps += 1;
                     if self.steps.is_multiple_of(STEPS_A_DRAW) {
                         self.draw(checker, goals);
+                        self.work += LOOKS_A_DRAW;
                     }
                     if self.admit_goals(checker) {
                         self.stage = Stage::Done;

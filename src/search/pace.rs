@@ -32,7 +32,7 @@ impl Pace {
     }
 
     /// The least time for a move at full speed.
-    pub(super) fn cruise(&self, step: &[f64]) -> f64 {
+    pub fn cruise(&self, step: &[f64]) -> f64 {
         (step.iter().zip(&self.0)).fold(0.0, |time, (x, [speed, _])| time.max(x.abs() / speed))
     }
 

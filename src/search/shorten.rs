@@ -4,7 +4,7 @@ use super::{ROOM, Search};
 use crate::geometry::Checker;
 
 /// How many random changes are tried.
-const ROUNDS: usize = 48;
+const ROUNDS: usize = 64;
 /// The least share of the time that is worth a proof.
 const GAIN: f64 = 0.005;
 

@@ -90,3 +90,15 @@ def test_a_long_plan_with_no_history_is_thinned(visit, tmp_path):
     page = visit(tmp_path / "long.yaml", "--max-iterations=0", code=1)
     assert robot(view(page, 1000)).any()
     assert page.text_content("#clock") == "2.999 s"
+
+
+def test_obstacles_and_distances_are_drawn(visit):
+    page = visit(ROOT / "config/problems/z1_bin.yaml")
+    assert page.locator("#distances figure").count() == 2
+    assert page.locator("#distances figcaption").first.text_content().startswith("to obstacles")
+    picture = view(page, 50)
+    assert robot(picture).sum() > 3000
+    # Obstacles are brown, and the bin's walls darker than the floor.
+    brown = picture[(picture[..., 0] > picture[..., 1]) & (picture[..., 1] > picture[..., 2] + 8)]
+    assert len(brown) > 20000
+    assert (brown[:, 0] < 190).sum() > 3000

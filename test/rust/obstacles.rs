@@ -167,6 +167,20 @@ endpoint: {{constraints: [{{type: pose, frame: body, position: [2, 0, 0], rpy: [
 }
 
 #[test]
+fn an_open_step_follows_the_optimized_path_and_not_the_searched_one() {
+    for height in ["0.5", "0.7", "0.9", "1.1"] {
+        let mut planner = planner(&[("0.002, 0.5]", &format!("0.002, {height}]"))]);
+        assert_eq!(planner.solve().status, Status::Converged);
+        let (plan, joints) = (planner.trajectory(), planner.problem().robot.joints());
+        let speeds = (plan.v.iter().flat_map(|v| v.iter().zip(joints)))
+            .map(|(v, joint)| v.abs() / joint.velocity_limit);
+        let pushes = plan.a.iter().flatten().map(|a| (a.abs() / 12.0).sqrt());
+        let tempo = speeds.chain(pushes).fold(0.0, f64::max);
+        assert!(tempo > 0.75, "{tempo} at {height}");
+    }
+}
+
+#[test]
 fn a_warm_solve_follows_an_obstacle_that_moves() {
     let mut planner = planner(&[("dt: auto", "dt: 0.08")]);
     planner.solve();
