@@ -16,7 +16,7 @@ find_package(Python3 REQUIRED COMPONENTS Interpreter)
 find_program(CARGO cargo HINTS "$ENV{HOME}/.cargo/bin" REQUIRED)
 
 rosidl_generate_interfaces(${PROJECT_NAME}
-  msg/SolverStatus.msg msg/TrackingError.msg action/MoveTo.action
+  msg/Clearance.msg msg/SolverStatus.msg msg/TrackingError.msg action/MoveTo.action
   DEPENDENCIES builtin_interfaces geometry_msgs std_msgs)
 
 # rclrs looks for bindings in share/*/rust, and for libraries in lib, under AMENT_PREFIX_PATH.
@@ -50,7 +50,7 @@ execute_process(COMMAND_ERROR_IS_FATAL ANY
   ${PROJECT_NAME}/*/* diagnostic_msgs/msg/DiagnosticArray geometry_msgs/msg/PoseStamped
   nav_msgs/msg/Odometry nav_msgs/msg/Path sensor_msgs/msg/JointState std_msgs/msg/Float64MultiArray
   std_msgs/msg/String std_srvs/srv/SetBool std_srvs/srv/Trigger trajectory_msgs/msg/JointTrajectory
-  sensor_msgs/msg/PointCloud2 std_msgs/msg/Float64 visualization_msgs/msg/MarkerArray)
+  sensor_msgs/msg/PointCloud2 visualization_msgs/msg/MarkerArray)
 
 if(DEFINED ENV{CARGO_TARGET_DIR})
   get_filename_component(cargo_target "$ENV{CARGO_TARGET_DIR}" ABSOLUTE)

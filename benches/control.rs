@@ -1,6 +1,6 @@
 //! The controller's cycle times, and an hour of random goals and faults. Prints JSON.
 //!
-//!     cargo bench --bench control -- rates|soak PROBLEM_OR_URDF END_EFFECTOR DYNAMICS [SECONDS]
+//!     cargo bench --bench control -- rates|obstacles|soak PROBLEM_OR_URDF END_EFFECTOR DYNAMICS [SECONDS]
 
 #[allow(dead_code)]
 #[path = "../test/rust/rig.rs"]
@@ -10,10 +10,17 @@ use std::collections::BTreeMap;
 use std::error::Error;
 
 use endpoint_ddp::format::read_problem;
-use endpoint_ddp::mpc::{Goal, Options, State, arm_problem};
+use endpoint_ddp::geometry::{Geometry, Obstacle, Shape};
+use endpoint_ddp::mpc::{Goal, GoalId, Options, State, arm_problem};
 use endpoint_ddp::nalgebra::{Isometry3, Translation3, Vector3};
 use rig::{PERIOD, Rig};
 use serde_json::{Value, json};
+
+/// The node's default.
+const MARGIN: f64 = 0.005;
+const OBSTACLES: usize = 20;
+/// The goals in each scene.
+const GOALS: usize = 10;
 
 fn main() -> Result<(), Box<dyn Error>> {
     let arguments: Vec<_> = std::env::args().filter(|word| word != "--bench").collect();
@@ -21,10 +28,14 @@ fn main() -> Result<(), Box<dyn Error>> {
         eprintln!("`scripts/bench control` runs this benchmark");
         return Ok(());
     };
-    let problem = match file.ends_with(".urdf") {
+    let mut problem = match file.ends_with(".urdf") {
         true => arm_problem(&std::fs::read_to_string(file)?, end_effector)?,
         false => read_problem(file)?.problem,
     };
+    if job == "obstacles" {
+        problem.scene.geometry = Some(Geometry::new(&problem.robot, &Default::default())?);
+        (problem.limits.collisions, problem.scene.margin) = (true, MARGIN);
+    }
     let mut options = Options::default();
     options.solver.dynamics = dynamics.parse()?;
     let (rig, cycles) = (
@@ -33,6 +44,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     );
     let figures = match job.as_str() {
         "rates" => rates(rig, cycles as usize)?,
+        "obstacles" => obstacles(rig, cycles as usize)?,
         _ => soak(rig, cycles as usize)?,
     };
     println!("{figures}");
@@ -69,6 +81,73 @@ fn rates(mut rig: Rig, cycles: usize) -> Result<Value, String> {
     }
     let failed = rig.controller.report().failed_solves;
     Ok(json!({"cold": cold, "warm": warm, "iterations": iterations, "failed": failed}))
+}
+
+/// Goes to clear postures' poses in random scenes, and times every cycle, searches included.
+fn obstacles(mut rig: Rig, cycles: usize) -> Result<Value, Box<dyn Error>> {
+    let (home, mut random) = (rig.q.clone(), fastrand::Rng::with_seed(0));
+    let mut options = rig.controller.options().clone();
+    options.solver.time_budget = Options::default().solver.time_budget;
+    rig.controller.set_options(options)?;
+    let (mut times, mut outcomes) = (Vec::new(), BTreeMap::<_, usize>::new());
+    let (mut moves, mut blocked) = (Vec::new(), 0);
+    while times.len() < cycles {
+        if moves.len() % GOALS == 0 {
+            furnish(&mut rig, &mut random);
+        }
+        let to = loop {
+            let to = rig.near(&home, 1.5, &mut random);
+            if rig.room(&to).iter().all(|room| *room > 2.0 * MARGIN) {
+                break to;
+            }
+        };
+        let (from, began) = (rig.q.clone(), rig.now);
+        blocked += usize::from((1..50).any(|step| {
+            let between = from
+                .iter()
+                .zip(&to)
+                .map(|(a, b)| a + (b - a) * f64::from(step) / 50.0);
+            rig.room(&Vec::from_iter(between))
+                .iter()
+                .any(|room| *room < 0.0)
+        }));
+        let goal = Goal::new(rig.pose_at(&to));
+        rig.controller.move_to(GoalId(0), goal, rig.now);
+        let outcome = loop {
+            rig.cycle()?;
+            times.push(rig.elapsed.as_secs_f64());
+            if let Some((_, outcome)) = rig.controller.outcomes().next() {
+                break outcome;
+            }
+        };
+        *outcomes.entry(outcome.word()).or_default() += 1;
+        moves.push(rig.now - began);
+    }
+    Ok(
+        json!({"times": times, "moves": moves, "blocked": blocked, "outcomes": outcomes, "least": rig.least}),
+    )
+}
+
+/// A floor, and boxes, balls and rods of 5 to 15 cm within reach, clear of the robot as it stands.
+fn furnish(rig: &mut Rig, random: &mut fastrand::Rng) {
+    let mut all = vec![Obstacle::new("floor", Shape::Plane, Isometry3::identity())];
+    while all.len() < OBSTACLES {
+        let [size, place, turn] = [(); 3].map(|()| Vector3::from_fn(|_, _| random.f64()));
+        let size = (0.1 * size).add_scalar(0.05);
+        let (radius, length) = (0.5 * size.x, size.y);
+        let shape = match all.len() % 3 {
+            0 => Shape::Box { size },
+            1 => Shape::Sphere { radius },
+            _ => Shape::Cylinder { radius, length },
+        };
+        let place = Vector3::new(1.2 * place.x - 0.6, 1.2 * place.y - 0.6, 0.7 * place.z);
+        let obstacle = Obstacle::new("obstacle", shape, Isometry3::new(place, 3.0 * turn));
+        rig.put(vec![obstacle.clone()]);
+        if rig.room(&rig.q.clone())[0] > 0.03 && place.xy().norm() > 0.25 {
+            all.push(obstacle);
+        }
+    }
+    rig.put(all);
 }
 
 /// Every few seconds a fault, and then a goal that the robot must reach in spite of it.

@@ -42,6 +42,26 @@ def rates() -> str:
     return table([*header, "cycles", "iterations a cycle", "failed solves"], rows)
 
 
+def obstacles() -> str:
+    found = run("obstacles", "Z1", "inverse", 600)
+    times = np.percentile(1e3 * np.array(found["times"]), [50, 99, 100])
+    outcomes = ", ".join(f"{count} {word}" for word, count in found["outcomes"].items())
+    least = [f"{1e3 * distance:.1f} mm" for distance in found["least"]]
+    return table(
+        ["measure", "value"],
+        [
+            ["cycles", len(found["times"])],
+            ["a cycle: median, p99, worst", ", ".join(f"{time:.2f} ms" for time in times)],
+            ["goals", f"{outcomes}; the straight move to {found['blocked']} was blocked"],
+            ["median move", f"{np.median(found['moves']):.2f} s"],
+            [
+                "the moving robot's least distance from an obstacle, and from itself",
+                ", ".join(least),
+            ],
+        ],
+    )
+
+
 def soak() -> str:
     found = run("soak", "Z1", "inverse", 3600)
     faults = ", ".join(f"{name} {count}" for name, count in found["episodes"].items())
@@ -96,4 +116,4 @@ def tracking() -> str:
     return f"{shown}\n\n{table(header, rows)}"
 
 
-SECTIONS = {"rates": rates, "soak": soak, "tracking": tracking}
+SECTIONS = {"rates": rates, "obstacles": obstacles, "soak": soak, "tracking": tracking}

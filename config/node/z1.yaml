@@ -2,3 +2,6 @@
 /**/mpc_node:
   ros__parameters:
     end_effector: link06
+    # The table that it stands on, and its home posture, in which two links overlap.
+    floor: 0.0
+    folded: [0.0, 0.0, 0.0, 0.0, 0.0, 0.0]

@@ -11,3 +11,6 @@
     speed_scale: 0.2
     out_of_reach: refuse
     state_timeout: 0.1
+    # The table that it stands on, and its home posture, in which two links overlap.
+    floor: 0.0
+    folded: [0.0, 0.0, 0.0, 0.0, 0.0, 0.0]

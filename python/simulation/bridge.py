@@ -14,8 +14,9 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Header, String
 from trajectory_msgs.msg import JointTrajectory
+from visualization_msgs.msg import MarkerArray
 
-from simulation.messages import components, pose_message, pose_of, seconds, stamp
+from simulation.messages import components, marker_of, pose_message, pose_of, seconds, stamp
 from simulation.plant import Plan, Plant
 
 try:
@@ -41,12 +42,12 @@ class Bridge:
         self.readings: deque[JointState] = deque(maxlen=1 + rough * round(DELAY / period))
         self.clock = node.create_publisher(Clock, "/clock", 10)
         self.states = node.create_publisher(JointState, "joint_states", 10)
-        self.description = node.create_publisher(
-            String,
-            "robot_description",
-            QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL),
-        )
+        latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+        self.description = node.create_publisher(String, "robot_description", latched)
         self.description.publish(String(data=plant.urdf))
+        if plant.solids:
+            self.obstacles = node.create_publisher(MarkerArray, "obstacles", latched)
+            self.obstacles.publish(MarkerArray(markers=list(map(marker_of, plant.solids))))
         if plant.scene.feet:
             self.odometry = node.create_publisher(Odometry, "odom", 10)
         self.transforms = TFMessage and node.create_publisher(TFMessage, "/tf", 10)

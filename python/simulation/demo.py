@@ -16,8 +16,11 @@ import rclpy
 from ament_index_python import get_package_share_path
 from endpoint_ddp.msg import SolverStatus
 from geometry_msgs.msg import PoseStamped
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from visualization_msgs.msg import MarkerArray
 
 from simulation.bridge import Bridge
+from simulation.gauge import Gauge
 from simulation.gazebo import simulate
 from simulation.lockstep import PROGRAM
 from simulation.messages import pose_message
@@ -50,18 +53,32 @@ def visit_goals(bridge: Bridge, tick: Callable[[], bool], process: subprocess.Po
         bridge.node.create_subscription(SolverStatus, "mpc_node/status", statuses.append, 10)
     )
     goals = bridge.node.create_publisher(PoseStamped, "goal_pose", 10)
+    known: list[MarkerArray] = []
+    latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+    bridge.subscriptions.append(
+        bridge.node.create_subscription(MarkerArray, "mpc_node/obstacles", known.append, latched)
+    )
+    gauge = Gauge(bridge.plant, bridge.plant.solids) if bridge.plant.solids else None
+
+    def is_ready() -> bool:
+        """A goal must not overtake the obstacles."""
+        sees = known and len(known[-1].markers) > len(bridge.plant.solids)
+        holds = statuses and statuses[-1].state == "holding"
+        return bool(sees and holds and goals.get_subscription_count())
 
     def run(duration: float, done: Callable[[], bool] = bool) -> float:
         began = bridge.time
         while bridge.time - began < duration and not done():
             if not tick():
                 raise KeyboardInterrupt
+            if gauge and round(bridge.time / bridge.period) % 5 == 0:
+                gauge.read()
             if process.poll() is not None:
                 raise SceneError(f"mpc_node ended with code {process.returncode}")
         return bridge.time - began
 
     deadline = time.monotonic() + 30
-    while not (statuses and statuses[-1].state == "holding" and goals.get_subscription_count()):
+    while not is_ready():
         run(0.1)
         if time.monotonic() > deadline:
             raise SceneError("mpc_node was not ready in 30 s")
@@ -84,12 +101,16 @@ def visit_goals(bridge: Bridge, tick: Callable[[], bool], process: subprocess.Po
     print(
         f"{reached} of {len(bridge.plant.scene.goals)} goals reached, as measured in the simulator"
     )
-    return reached == len(bridge.plant.scene.goals)
+    if gauge:
+        print(f"The robot was never nearer than {gauge.least * 1e3:.1f} mm to an obstacle")
+    return reached == len(bridge.plant.scene.goals) and not (gauge and gauge.least <= 0)
 
 
-def demonstrate(robot: str, gazebo: bool, rough: bool, show: bool, record: Path | None) -> bool:
+def demonstrate(
+    robot: str, gazebo: bool, obstacles: bool, rough: bool, show: bool, record: Path | None
+) -> bool:
     simulator = "gazebo" if gazebo else "mujoco"
-    scene = Scene.read(CONFIG / f"{simulator}/{robot}.yaml")
+    scene = Scene.read(CONFIG / f"{simulator}/{robot}{'_obstacles' * obstacles}.yaml")
     plant = Plant(scene, rough, shapes=show or bool(record))
     node = rclpy.create_node(f"{simulator}_bridge", start_parameter_services=False)
     parameters = CONFIG / f"node/{robot}{'_gazebo' * gazebo}.yaml"

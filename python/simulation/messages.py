@@ -7,8 +7,12 @@ from typing import Any
 import numpy as np
 from builtin_interfaces.msg import Time
 from geometry_msgs import msg as geometry
+from visualization_msgs.msg import Marker
 
 from simulation.plant import Array, Pose
+from simulation.solids import Solid
+
+MARKERS = {"box": Marker.CUBE, "sphere": Marker.SPHERE, "cylinder": Marker.CYLINDER}
 
 
 def stamp(time: float) -> Time:
@@ -34,3 +38,9 @@ def pose_message(pose: Pose) -> geometry.Pose:
 def pose_of(message: geometry.Pose) -> Pose:
     p, q = message.position, message.orientation
     return Pose(np.array([p.x, p.y, p.z]), np.array([q.w, q.x, q.y, q.z]))
+
+
+def marker_of(solid: Solid) -> Marker:
+    pose = pose_message(Pose(np.array(solid.position), np.array(solid.quaternion)))
+    scale = geometry.Vector3(**components("xyz", np.array(solid.extents)))
+    return Marker(ns=solid.name, type=MARKERS[solid.kind], pose=pose, scale=scale)

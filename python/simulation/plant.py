@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from simulation.model import STEP, build
 from simulation.scene import Scene, SceneError, per_joint, read_text
+from simulation.solids import read_solids
 
 Array = NDArray[np.float64]
 
@@ -51,9 +52,12 @@ class Plant:
 
     def __init__(self, scene: Scene, rough: bool = False, shapes: bool = False) -> None:
         self.scene, self.urdf = scene, read_text(scene.urdf)
+        self.solids = read_solids(scene.obstacles)
         try:
             tree = ElementTree.fromstring(self.urdf)
             spec = build(scene, tree, rough, shapes)
+            for solid in self.solids:
+                solid.add_to(spec)
             self.root: str = spec.worldbody.first_body().name
             self.links = [link.attrib["name"] for link in tree.findall("link")]
             self.joints: list[str] = [

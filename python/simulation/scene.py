@@ -78,6 +78,7 @@ class Scene:
     armature: PerJoint = 0.02
     feet: dict[str, float] = field(default_factory=dict)
     payload: float = 0.5
+    obstacles: dict[str, Any] = field(default_factory=dict)
     goals: list[dict[str, list[float]]] = field(default_factory=list)
 
     @staticmethod

@@ -32,4 +32,6 @@ pub use output::{OutputFile, StagedFile};
 pub use problem::{ProblemFile, built_in_problem, parse_problem, read_problem};
 pub use result::Outcome;
 pub use schema::problem_schema;
+#[cfg(feature = "ros")]
+pub(crate) use shapes::AttachedText;
 pub use starter::Starter;

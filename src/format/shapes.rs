@@ -9,6 +9,7 @@ use super::terms::{Built, at, rotation};
 use super::values::{AllOrEach, Named, Number, plain};
 use crate::geometry::{Attached, Geometry, GeometryOptions, MeshCache, Obstacle, Obstacles, Shape};
 use crate::input::locate;
+use crate::model::Robot;
 use crate::problem::Problem;
 
 /// Gives the problem its scene. Unless collisions are among its limits, no file is opened.
@@ -21,21 +22,8 @@ pub(super) fn set_scene(problem: &mut Problem, document: &Document, folder: &Pat
     }
     let mut meshes = counts.then(MeshCache::default);
     let mut options = GeometryOptions::default();
-    for (name, entry) in &section.attached.0 {
-        let key = format!("robot.attached.{name}");
-        let parent = entry
-            .parent
-            .as_ref()
-            .ok_or_else(|| at(&key)("needs a `parent`"))?;
-        let parent = problem
-            .robot
-            .frame(parent)
-            .map_err(at(&format!("{key}.parent")))?;
-        let placed = shape(&key, entry, folder, meshes.as_mut())?;
-        options
-            .attached
-            .extend(placed.map(|(shape, pose)| Attached::new(name, parent, shape, pose)));
-    }
+    let (key, robot) = ("robot.attached", &problem.robot);
+    options.attached = attached(key, &section.attached, robot, folder, meshes.as_mut())?;
     let Some(meshes) = &mut meshes else {
         return Ok(());
     };
@@ -47,6 +35,41 @@ pub(super) fn set_scene(problem: &mut Problem, document: &Document, folder: &Pat
     problem.scene.geometry = Some(Geometry::new(&problem.robot, &options).map_err(at("robot"))?);
     problem.scene.margin = document.margin.map_or(0.0, |margin| margin.0);
     Ok(())
+}
+
+fn attached(
+    key: &str,
+    entries: &Named<ShapeEntry>,
+    robot: &Robot,
+    folder: &Path,
+    mut meshes: Option<&mut MeshCache>,
+) -> Built<Vec<Attached>> {
+    let mut all = Vec::new();
+    for (name, entry) in &entries.0 {
+        let key = format!("{key}.{name}");
+        let parent = (entry.parent.as_ref()).ok_or_else(|| at(&key)("needs a `parent`"))?;
+        let parent = robot.frame(parent).map_err(at(&format!("{key}.parent")))?;
+        let placed = shape(&key, entry, folder, meshes.as_deref_mut())?;
+        all.extend(placed.map(|(shape, pose)| Attached::new(name, parent, shape, pose)));
+    }
+    Ok(all)
+}
+
+/// The text of a `robot.attached` that stands alone, and may be empty.
+#[cfg(feature = "ros")]
+pub(crate) struct AttachedText(Named<ShapeEntry>);
+
+#[cfg(feature = "ros")]
+impl AttachedText {
+    pub fn parse(text: &str) -> Result<Self, String> {
+        let text = if text.trim().is_empty() { "{}" } else { text };
+        (super::yaml::parse(Path::new(""), text).map(Self)).map_err(|error| error.cause)
+    }
+
+    pub fn read(&self, robot: &Robot) -> Result<Vec<Attached>, String> {
+        let meshes = &mut MeshCache::default();
+        attached("attached", &self.0, robot, Path::new(""), Some(meshes)).map_err(|e| e.to_string())
+    }
 }
 
 /// A shape and its pose. A mesh is none without `meshes` to open it.

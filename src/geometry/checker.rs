@@ -5,7 +5,7 @@ use nalgebra::Vector3;
 use super::allowance::{Allowance, Allowances, CUSHION, GRACE};
 use super::convex::{Placed, Solid};
 use super::distance::{Separation, first_normal, separate};
-use super::model::Model;
+use super::model::{Model, Part};
 use super::sweep::Sweep;
 use super::{Geometry, Obstacles, Pose, Vector};
 
@@ -237,18 +237,18 @@ impl Checker {
 
     /// Lets links that overlap at `q` overlap that deep from now on, to within 0.1 mm.
     pub fn excuse_links(&mut self, q: &[f64]) {
-        self.allow(q, |pair| pair.obstacle().is_none());
+        self.excuse_where(q, GRACE, |_, other| other.is_some());
     }
 
     /// Lets shapes that touch an obstacle at `q`, or its margin, go that deep, to within 0.1 mm.
     pub fn excuse_obstacles(&mut self, q: &[f64]) {
-        self.allow(q, |pair| pair.obstacle().is_some());
+        self.excuse_where(q, GRACE, |_, other| other.is_none());
     }
 
     /// Shrinks the cushion of each pair that is clear at `q` but lacks it, so that a way may start
     /// or end there. No floor changes.
     pub(crate) fn make_room(&mut self, q: &[f64]) {
-        self.allow(q, |_| false);
+        self.excuse_where(q, GRACE, |_, _| false);
     }
 
     /// Forgets what was excused against obstacles, but not between links.
@@ -261,7 +261,14 @@ impl Checker {
         self.allowances.forget();
     }
 
-    fn allow(&mut self, q: &[f64], excuses: impl Fn(Pair) -> bool) {
+    /// Lets each pair that touches at `q` go `grace` deeper, if `excuses` accepts its shape and its
+    /// other one. An obstacle is no other.
+    pub(crate) fn excuse_where(
+        &mut self,
+        q: &[f64],
+        grace: f64,
+        excuses: impl Fn(&Part, Option<&Part>) -> bool,
+    ) {
         // The cushion is less than the room that there is, so `q` lies strictly inside it.
         const SHARE: f64 = 0.99;
         let Self {
@@ -274,8 +281,13 @@ impl Checker {
             let distance = scene
                 .separate(pair, |known| known.lower > floor + reach)
                 .lower;
-            if excuses(pair) && distance < floor + 0.5 * GRACE {
-                floor = distance - GRACE;
+            let Model { parts, pairs, .. } = scene.model();
+            let other = match pair.other {
+                Other::Part { pair } => Some(&parts[pairs[pair].parts[1]]),
+                Other::Piece { .. } => None,
+            };
+            if excuses(&parts[pair.part], other) && distance < floor + 0.5 * grace {
+                floor = distance - grace;
             }
             if distance > floor && (distance < floor + reach) {
                 allowances.set(

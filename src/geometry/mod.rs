@@ -39,7 +39,7 @@ mod tests;
 use allowance::CUSHION;
 pub use checker::{Checker, Nearest, Pair};
 pub use mesh::Mesh;
-pub(crate) use model::Exemption;
+pub(crate) use model::{Exemption, Part};
 pub use model::{Geometry, GeometryOptions};
 pub use obstacles::Obstacles;
 pub(crate) use rows::{Rows, are_alike};

@@ -64,6 +64,12 @@ pub(crate) struct Part {
 }
 
 impl Part {
+    /// None of its points is further than this from its body's origin.
+    #[cfg(feature = "ros")]
+    pub fn reach(&self) -> f64 {
+        self.placement.translation.vector.norm() + self.solid.radius
+    }
+
     /// The sides of the box that holds it.
     pub fn extent(&self) -> [f64; 3] {
         (2.0 * self.solid.half.add_scalar(self.solid.skin)).into()

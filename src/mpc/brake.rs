@@ -1,10 +1,10 @@
 //! Stops that need no solver. Each is made gentler until the gate passes it.
 
 use super::effort::Efforts;
-use super::gate::Gate;
+use super::gate::{COLLIDES, Gate};
 use super::reference::Reference;
 use super::timing::Timing;
-use super::tuning::brake::{SHORTEST, STEPS, STRETCHES};
+use super::tuning::brake::{EMERGENCY, SHORTEST, STEPS, STRETCHES};
 use super::{Options, Point};
 use crate::model::Robot;
 use crate::problem::Problem;
@@ -62,12 +62,27 @@ impl Brake {
             }
         }
         let shortest = self.timing.time_to_stop(&self.robot, options, &self.start);
-        for duration in STRETCHES.map(|stretch| stretch * shortest.max(SHORTEST)) {
-            if matches!(course, Course::Planned) && time + duration >= reference.rest {
-                return Braking::Needless;
+        let (shortest, load) = (shortest.max(SHORTEST), &reference.disturbance.load);
+        let planned = matches!(course, Course::Planned);
+        for duration in STRETCHES.map(|stretch| stretch * shortest) {
+            if planned && time + duration >= reference.rest {
+                let clearance = gate.clearance.as_mut();
+                match clearance.is_none_or(|it| it.prove(&reference.plan).is_ok()) {
+                    true => return Braking::Needless,
+                    false => break,
+                }
             }
             self.draft(reference, course, duration, gate);
-            if gate.judge(&reference.disturbance.load).is_ok() {
+            match gate.judge(load) {
+                Ok(()) => return Braking::Passed,
+                Err(COLLIDES) => break,
+                Err(_) => {}
+            }
+        }
+        // Something is in the way, so it stops as hard as the motors can.
+        for stretch in EMERGENCY.into_iter().chain(STRETCHES).filter(|_| planned) {
+            self.draft(reference, course, stretch * shortest, gate);
+            if time + stretch * shortest < reference.rest && gate.judge_last_resort(load).is_ok() {
                 return Braking::Passed;
             }
         }

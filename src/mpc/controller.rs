@@ -7,9 +7,11 @@ use nalgebra::Isometry3;
 
 use super::blend::Blend;
 use super::brake::{Brake, Braking, Course};
+#[cfg(feature = "ros")]
+use super::clearance::Clearance;
 use super::gate::Gate;
 use super::goal::{Request, frame_goal};
-use super::machine::{Job, Link, Machine};
+use super::machine::{BLIND, Job, Link, Machine};
 use super::reach::{Admission, Cycle, Mover, Phase, Reach, check, find_end_effector};
 use super::reference::{Fit, Reference};
 use super::report::Explanation;
@@ -22,6 +24,7 @@ use super::{
     Tracking, WhenIdle,
 };
 use crate::dynamics::Kinematics;
+use crate::geometry::Obstacles;
 use crate::model::{FrameId, Robot};
 use crate::problem::Problem;
 use crate::solver::SettingsError;
@@ -66,6 +69,9 @@ pub struct Controller {
     blend: Blend,
     watch: Watch,
     kinematics: Kinematics,
+    obstacles: Obstacles,
+    /// Whether the reference has been proven clear since it or the obstacles last changed.
+    proven: bool,
     /// Where the next plan begins.
     start: Point,
     /// Where the end effector has arrived.
@@ -81,10 +87,16 @@ impl Controller {
     /// A controller of the problem's robot, with its contacts, costs, limits and number of steps.
     ///
     /// The problem's horizon is the shortest time that a move takes. Its start and its endpoint
-    /// constraints are replaced at each cycle.
-    pub fn new(problem: Problem, end_effector: &str, options: Options) -> Result<Self, SetupError> {
+    /// constraints are replaced at each cycle. With the limit on collisions, plans keep clear of its
+    /// scene, and links may overlap as deep as they do where the robot is first measured.
+    pub fn new(
+        mut problem: Problem,
+        end_effector: &str,
+        options: Options,
+    ) -> Result<Self, SetupError> {
         let frame = find_end_effector(&problem.robot, end_effector)?;
         check(&problem)?;
+        problem.read_shapes()?;
         let Prepared { options, mover } = Prepared::new(&problem, frame, options)?;
         Ok(Self {
             machine: Machine::new(2 * INBOX),
@@ -96,6 +108,8 @@ impl Controller {
             blend: Blend::new(&problem),
             watch: Watch::new(&problem.robot),
             kinematics: Kinematics::new(&problem.robot),
+            obstacles: problem.scene.obstacles.clone(),
+            proven: true,
             start: Point::new(&problem),
             arrived_at: Isometry3::identity(),
             now: f64::NEG_INFINITY,
@@ -149,6 +163,49 @@ impl Controller {
         self.machine.must_brake && self.machine.link != Link::Waiting
     }
 
+    /// Replaces the obstacles, and returns the old ones, so that they may be freed elsewhere.
+    ///
+    /// A plan that they cross is given up for another. If the robot has no shapes, or its problem
+    /// no limit on collisions, any obstacle stops it, and goals are refused.
+    pub fn set_obstacles(&mut self, obstacles: &Obstacles) -> Obstacles {
+        self.survey(obstacles, false)
+    }
+
+    /// The same, where there may be more that have no known place.
+    pub(crate) fn survey(&mut self, obstacles: &Obstacles, incomplete: bool) -> Obstacles {
+        let unseen = self.gate.clearance.is_none() && !obstacles.list().is_empty();
+        self.machine.blind = incomplete || unseen;
+        if self.machine.blind
+            && !(self.inbox.is_empty() && matches!(self.machine.job, Job::Idle(_)))
+        {
+            self.end_all(Outcome::Stopped(BLIND));
+        }
+        let old = std::mem::replace(&mut self.obstacles, obstacles.clone());
+        self.reach.note_new_obstacles(self.now);
+        self.doubt();
+        old
+    }
+
+    /// Takes new shapes or a new margin without allocating, and leaves the old in their place.
+    #[cfg(feature = "ros")]
+    pub(crate) fn exchange_clearance(&mut self, clearance: &mut Option<Clearance>) {
+        if let Some((new, old)) = clearance.as_mut().zip(self.gate.clearance.as_ref()) {
+            new.succeed(old);
+        }
+        std::mem::swap(&mut self.gate.clearance, clearance);
+        self.reach.note_new_obstacles(self.now);
+        self.doubt();
+    }
+
+    /// Has all that was proven clear be proven again.
+    fn doubt(&mut self) {
+        if let Some(clearance) = &mut self.gate.clearance {
+            clearance.set_obstacles(&self.obstacles);
+        }
+        self.gate.take();
+        self.proven = false;
+    }
+
     /// What the last cycle did.
     pub fn report(&self) -> &Report {
         &self.report
@@ -175,11 +232,42 @@ impl Controller {
         }
     }
 
-    fn offer(&mut self, id: Option<GoalId>, goal: Goal, received: f64) -> Result<(), GoalError> {
-        let goal = match self.machine.paused {
-            true => Err(GoalError::Paused),
-            false => goal.checked(received),
+    /// As [`Controller::move_to`], through each goal in turn, with rest at the last alone. With
+    /// `straight` the end effector goes from each to the next on a line, and halts at each corner.
+    ///
+    /// Such a path starts from rest, and is refused before the robot moves if it cannot be followed.
+    pub fn move_through(&mut self, id: GoalId, goals: &[Goal], straight: bool, now: f64) {
+        let checked = match goals.len() {
+            1 if !straight => return self.move_to(id, goals[0], now),
+            1..=Goal::MAX_POSES => {
+                (goals.iter()).try_for_each(|goal| self.vet(*goal, now).map(drop))
+            }
+            count => Err(GoalError::PoseCount(count)),
         };
+        if let Err(cause) = checked {
+            self.report.refuse(cause);
+            return self.machine.tell(Some(id), Outcome::Refused(cause));
+        }
+        while !self.inbox.is_empty() {
+            self.withdraw(0, Outcome::Preempted);
+        }
+        let goals = goals.iter().flat_map(|goal| goal.checked(now));
+        self.reach.take_path(goals, straight);
+        self.gate.take();
+        self.report.goals_accepted += 1;
+        self.machine.begin(Some(id));
+    }
+
+    fn vet(&self, goal: Goal, received: f64) -> Result<Goal, GoalError> {
+        match (self.machine.paused, self.machine.blind) {
+            (true, _) => Err(GoalError::Paused),
+            (_, true) => Err(GoalError::Blind),
+            _ => goal.checked(received),
+        }
+    }
+
+    fn offer(&mut self, id: Option<GoalId>, goal: Goal, received: f64) -> Result<(), GoalError> {
+        let goal = self.vet(goal, received);
         let goal = goal.inspect_err(|&cause| self.report.refuse(cause))?;
         if self.inbox.len() == INBOX {
             self.withdraw(0, Outcome::Preempted);
@@ -256,6 +344,7 @@ impl Controller {
             return self.lose_sight();
         }
         self.observe(now, measurement);
+        self.prove_reference();
         self.kinematics.set_state(&measurement.q, &measurement.v);
         let measured = self.kinematics.frame_pose(self.frame);
         self.assess(now, measurement, &measured);
@@ -319,13 +408,13 @@ impl Controller {
         while let Some(index) = self.inbox.iter().position(|request| request.id.is_some()) {
             self.withdraw(index, Outcome::Stale);
         }
+        if self.machine.goal().is_some() {
+            self.end(Outcome::Stale);
+        }
         let driving = match self.machine.link {
             Link::Waiting | Link::Blind { .. } => return,
             link => link == Link::Driving,
         };
-        if self.machine.goal().is_some() {
-            self.end(Outcome::Stale);
-        }
         (self.machine.link, self.machine.must_brake) = (Link::Blind { driving }, true);
         self.reach.start_over();
         self.watch.reset();
@@ -354,11 +443,31 @@ impl Controller {
         };
         match fit {
             Fit::Close => {}
-            Fit::Pulled => self.reach.interrupt(),
+            Fit::Pulled => {
+                self.reach.interrupt();
+                self.proven = false;
+            }
             Fit::Lost => {
                 self.reference.hold(measurement, now);
                 self.reach.start_over();
             }
+        }
+    }
+
+    /// Gives up a reference that has come to touch something. A floating one is moved in each cycle.
+    fn prove_reference(&mut self) {
+        let Some(clearance) = &mut self.gate.clearance else {
+            return;
+        };
+        clearance.find(&self.reference.plan.points()[0].q);
+        let drifts = self.problem.robot.is_floating() && !self.obstacles.list().is_empty();
+        if (!std::mem::replace(&mut self.proven, true) || drifts)
+            && let Err(pair) = clearance.prove(&self.reference.plan)
+        {
+            let [one, other] = clearance.names(pair);
+            tracing::warn!("the plan is given up, since `{one}` would touch `{other}`");
+            self.machine.must_brake = true;
+            self.reach.start_over();
         }
     }
 
@@ -385,7 +494,11 @@ impl Controller {
             Job::Pursuing(id, _) => id,
         };
         let (progress, end) = (self.reach.progress(now), self.planned_end());
-        let target = self.reach.goal.filter(|_| !progress.nearest).unwrap_or(end);
+        let target = self
+            .reach
+            .goal
+            .filter(|_| progress.short.is_none())
+            .unwrap_or(end);
         let misses = (progress.phase == Phase::Over).then(|| Misses {
             target: self.tolerances(&target, measured),
             plan: self.tolerances(&end, measured),
@@ -397,7 +510,7 @@ impl Controller {
         match (self.watch).observe(now, joints, misses, lets_go, &self.options) {
             Headway::There => {
                 self.arrived_at = target;
-                self.machine.arrive(progress.nearest);
+                self.machine.arrive(progress.short.is_some());
                 self.watch.reset();
             }
             Headway::None(fault @ Outcome::Blocked(_)) => {
@@ -428,7 +541,10 @@ impl Controller {
             solve_until: after(1.0),
         };
         while let Some(&request) = self.inbox.front() {
-            match self.reach.admit(&request, self.inbox.len() > 1, &cycle) {
+            match self
+                .reach
+                .admit(&request, self.inbox.len() > 1, &cycle, &mut self.gate)
+            {
                 Admission::Pending => break,
                 Admission::Refused(cause) => {
                     self.report.refuse(cause);
@@ -468,7 +584,7 @@ impl Controller {
             }
             None => {}
         }
-        if self.machine.must_brake {
+        if self.machine.must_brake || self.reach.needs_rest() {
             let (from, course) = (now + TRANSPORT, Course::Planned);
             let braking =
                 (self.brake).plan(&self.reference, from, course, &self.options, &mut self.gate);

@@ -1,5 +1,7 @@
 //! What the controller refuses.
 
+use nalgebra::{Isometry3, Vector3};
+
 use crate::model::ModelError;
 use crate::problem::ProblemError;
 use crate::solver::SettingsError;
@@ -35,12 +37,44 @@ pub enum GoalError {
     /// No posture meets it, and [`OutOfReach::Refuse`](super::OutOfReach::Refuse) is set.
     #[error("the goal is out of reach")]
     OutOfReach,
+    /// As `OutOfReach`, where the postures that meet it all touch something.
+    #[error("the robot would touch something at the goal")]
+    InCollision,
+    /// There are obstacles, and the robot's shapes or an obstacle's place is not known.
+    #[error("there are obstacles, and their places or the robot's shapes are not known")]
+    Blind,
     /// The search for its posture was cut short, and a goal out of reach would have been refused.
     #[error("a newer goal came before a posture was found for this one")]
     Overtaken,
+    /// A path has no pose, or more than [`Goal::MAX_POSES`](super::Goal::MAX_POSES).
+    #[error("the goal has {0} poses, and must have from 1 to {most}", most = super::Goal::MAX_POSES)]
+    PoseCount(usize),
+    /// A path cannot be followed.
+    #[error(transparent)]
+    Path(PathFault),
     /// See [`Controller::pause`](super::Controller::pause).
     #[error("the controller is paused")]
     Paused,
+}
+
+/// Where and why a path cannot be followed.
+#[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
+#[error("at ({:.3}, {:.3}, {:.3}), on the way to poses[{pose}], {cause}", place.x, place.y, place.z)]
+#[non_exhaustive]
+pub struct PathFault {
+    /// The first of its poses that is not reached.
+    pub pose: usize,
+    /// Where the end effector would be, in the world.
+    pub place: Vector3<f64>,
+    /// What is wrong there.
+    pub cause: &'static str,
+}
+
+impl PathFault {
+    pub(super) fn new(pose: usize, at: &Isometry3<f64>, cause: &'static str) -> Self {
+        let place = at.translation.vector;
+        Self { pose, place, cause }
+    }
 }
 
 /// Why a reading is dropped.

@@ -3,6 +3,7 @@
 //! Whatever makes a motion writes it into the gate's draft. Only a draft that the gate has judged
 //! can join the reference, and only the gate turns the reference into what the robot is sent.
 
+use super::clearance::Clearance;
 use super::effort::Efforts;
 use super::tuning::gate::*;
 use super::tuning::reference::{BULGE, SHORTEST_PLAN, SHORTEST_STEP};
@@ -10,6 +11,8 @@ use super::{Plan, Point, shifted, unit};
 use crate::dynamics::Kinematics;
 use crate::model::{FrameId, Joint};
 use crate::problem::Problem;
+
+pub(super) const COLLIDES: &str = "the robot would touch something on its way";
 
 /// A motion that is safe to follow.
 #[derive(Clone, Copy)]
@@ -22,6 +25,9 @@ impl<'a> Passed<'a> {
 }
 
 pub(super) struct Gate {
+    /// `None` for a robot whose shapes do not count.
+    pub clearance: Option<Clearance>,
+    accelerates_freely: bool,
     joints: Vec<Joint>,
     feet: Vec<FrameId>,
     efforts: Efforts,
@@ -47,6 +53,8 @@ impl Gate {
     pub fn new(problem: &Problem) -> Self {
         let contacts = problem.phases[0].contacts.iter();
         Self {
+            clearance: Clearance::new(problem),
+            accelerates_freely: !problem.limits.acceleration,
             joints: problem.robot.joints().to_vec(),
             feet: contacts.map(|&c| problem.contacts[c].frame).collect(),
             efforts: Efforts::new(problem),
@@ -66,6 +74,14 @@ impl Gate {
     /// Trusts nothing that the draft itself can show, but for its first point, which is given.
     /// Brings its last point exactly to rest, under `load`.
     pub fn judge(&mut self, load: &[f64]) -> Result<(), &'static str> {
+        self.judge_last_resort(load)?;
+        let clearance = self.clearance.as_mut();
+        self.passed = clearance.is_none_or(|clearance| clearance.prove(&self.draft).is_ok());
+        require(self.passed, COLLIDES)
+    }
+
+    /// The same for a stop that may touch something, because going on would touch it harder.
+    pub fn judge_last_resort(&mut self, load: &[f64]) -> Result<(), &'static str> {
         require(is_finite(&self.draft), "the plan is not finite")?;
         let [_, .., end] = self.draft.points_mut() else {
             return Err("the plan is empty");
@@ -95,6 +111,9 @@ impl Gate {
             for (j, joint) in self.joints.iter().enumerate() {
                 let bearable = point.effort[j].abs() <= joint.effort_limit * (1.0 + EFFORT_SLACK);
                 require(bearable, "the plan asks too much of a motor")?;
+                let most = joint.acceleration_limit * (1.0 + EFFORT_SLACK);
+                let gentle = self.accelerates_freely || point.joints()[2][j].abs() <= most;
+                require(gentle, "the plan passes an acceleration limit")?;
                 let [q, v] = point.joints_mut();
                 let position = q[j].clamp(joint.lower.min(start[j]), joint.upper.max(start[j]));
                 let velocity = v[j].clamp(-joint.velocity_limit, joint.velocity_limit);

@@ -31,6 +31,9 @@ pub struct Goal {
 }
 
 impl Goal {
+    /// The most poses of one path.
+    pub const MAX_POSES: usize = 32;
+
     /// A goal whose arrival time the controller chooses.
     pub fn new(pose: Isometry3<f64>) -> Self {
         Self { pose, time: None }

@@ -2,7 +2,10 @@
 
 use super::reach::{Phase, Progress};
 use super::watch::Headway;
-use super::{GoalId, Outcome, State};
+use super::{GoalError, GoalId, Outcome, State};
+
+pub(super) const BLIND: &str =
+    "there are obstacles, and their places or the robot's shapes are not known";
 
 /// How the controller stands to the robot.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -32,6 +35,8 @@ pub(super) struct Machine {
     pub link: Link,
     pub job: Job,
     pub paused: bool,
+    /// Whether there are obstacles that cannot be kept clear of.
+    pub blind: bool,
     /// Whether the reference still leads somewhere that it should not.
     pub must_brake: bool,
     /// The outcomes that have not been collected.
@@ -44,6 +49,7 @@ impl Machine {
             link: Link::Waiting,
             job: Job::Idle(None),
             paused: false,
+            blind: false,
             must_brake: false,
             outcomes: Vec::with_capacity(outcomes),
         }
@@ -84,23 +90,29 @@ impl Machine {
 
     /// The state as others are told it, with its cause and the joint at fault.
     pub fn state(&self, progress: Progress) -> (State, &'static str, Option<usize>) {
-        const NEAREST: &str = "the goal is out of reach; the plan ends at the nearest pose found";
+        let short = match progress.short {
+            Some(GoalError::InCollision) => {
+                "the robot would touch something at the goal; the plan ends short of it"
+            }
+            _ => "the goal is out of reach; the plan ends at the nearest pose found",
+        };
         let of = |state, outcome: Outcome| (state, outcome.detail(), outcome.joint());
         let plain = |state, detail| (state, detail, None);
         match (self.link, self.job) {
             (Link::Waiting, _) => plain(State::Waiting, "not every coordinate has been measured"),
             (Link::Blind { .. }, _) => of(State::Stale, Outcome::Stale),
             _ if self.paused => plain(State::Paused, "goals are refused until the pause ends"),
+            _ if self.blind => plain(State::Recovering, BLIND),
             (_, Job::Idle(Some(fault @ Outcome::Blocked(_)))) => of(State::Blocked, fault),
             (_, Job::Idle(Some(outcome))) => of(State::Holding, outcome),
             (_, Job::Idle(None)) => plain(State::Holding, ""),
             (_, Job::Keeping { nearest: false }) => plain(State::Arrived, ""),
-            (_, Job::Keeping { nearest: true }) => plain(State::Unreachable, NEAREST),
+            (_, Job::Keeping { nearest: true }) => plain(State::Unreachable, short),
             (_, Job::Pursuing(_, headway)) => match (headway, progress.phase) {
                 (Headway::Lacking(fault @ Outcome::Blocked(_)), _) => of(State::Blocked, fault),
                 (Headway::None(fault), _) => of(State::Recovering, fault),
                 (_, Phase::Troubled(cause)) => plain(State::Recovering, cause),
-                _ if progress.nearest => plain(State::Unreachable, NEAREST),
+                _ if progress.short.is_some() => plain(State::Unreachable, short),
                 (_, Phase::Tracking) => plain(State::Tracking, ""),
                 (_, Phase::Late) => plain(State::Moving, "the limits do not allow the goal's time"),
                 _ => plain(State::Moving, ""),

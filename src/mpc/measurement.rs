@@ -171,7 +171,7 @@ impl Measurement {
     }
 
     /// The time of the newest reading.
-    pub(super) fn time(&self) -> f64 {
+    pub(crate) fn time(&self) -> f64 {
         self.times().fold(f64::NEG_INFINITY, f64::max)
     }
 

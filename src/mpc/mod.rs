@@ -25,6 +25,7 @@
 
 mod blend;
 mod brake;
+mod clearance;
 mod controller;
 mod disturbance;
 mod effort;
@@ -44,7 +45,7 @@ mod tuning;
 mod watch;
 
 pub use controller::Controller;
-pub use error::{GoalError, MeasurementError, SetupError};
+pub use error::{GoalError, MeasurementError, PathFault, SetupError};
 pub use goal::{Goal, GoalId};
 pub use measurement::Measurement;
 pub use options::{GoalKind, Interface, Options, OutOfReach, Weights, WhenIdle};
@@ -53,7 +54,7 @@ pub use plan::{Plan, Point};
 pub use reach::arm_problem;
 pub use report::{Report, State, Tracking};
 #[cfg(feature = "ros")]
-pub(crate) use {controller::Prepared, report::Explanation};
+pub(crate) use {clearance::Clearance, controller::Prepared, report::Explanation};
 
 use crate::model::Joint;
 

@@ -8,7 +8,8 @@ use super::GoalError;
 pub enum Outcome {
     /// The measured end effector is within the tolerances.
     Arrived,
-    /// The goal could not be taken, and nothing moved for it.
+    /// The goal could not be taken, and nothing moved for it; or an obstacle has come across the
+    /// rest of its path.
     Refused(GoalError),
     /// A newer goal took its place.
     Preempted,
@@ -32,7 +33,9 @@ impl Outcome {
     pub fn word(self) -> &'static str {
         match self {
             Self::Arrived => "arrived",
-            Self::Refused(GoalError::OutOfReach) => "unreachable",
+            Self::Refused(GoalError::OutOfReach | GoalError::InCollision | GoalError::Path(_)) => {
+                "unreachable"
+            }
             Self::Refused(_) => "refused",
             Self::Preempted => "preempted",
             Self::Canceled => "canceled",

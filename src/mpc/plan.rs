@@ -2,7 +2,7 @@
 
 use nalgebra::{Isometry3, Quaternion, UnitQuaternion, Vector3};
 
-use super::tuning::{brake, reference::BRIDGE};
+use super::tuning::{reference::BRIDGE, sketch::MOST_STEPS};
 use crate::problem::Problem;
 
 /// The state of a plan at one time, laid out as [`Robot`](crate::model::Robot) says.
@@ -76,7 +76,10 @@ impl Plan {
 
     /// With room for a move or a stop, and for the way to its start.
     pub(super) fn with_room(problem: &Problem) -> Self {
-        Self::new(problem, BRIDGE + brake::STEPS + problem.phases[0].steps + 4)
+        Self::new(
+            problem,
+            BRIDGE + MOST_STEPS.max(problem.phases[0].steps) + 4,
+        )
     }
 
     /// The points. A plan that the controller hands out has two or more.

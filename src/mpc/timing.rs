@@ -57,9 +57,15 @@ impl Timing {
             let (at, limit) = (base + index, joint.effort_limit);
             let spare = (limit - self.gravity[at].abs()).max(LEAST_SPARE * limit);
             let wanted = vigour.acceleration * acceleration * unit(joint);
+            let wanted = wanted.min(joint.acceleration_limit);
             let possible = vigour.effort * spare / self.mass[(at, at)];
             self.bounds[index] = (vigour.pace * top_speed(joint) * speed, wanted.min(possible));
         }
+    }
+
+    /// Each joint's greatest speed and acceleration.
+    pub fn bounds(&self) -> &[(f64, f64)] {
+        &self.bounds
     }
 
     /// The shortest time from `least` up in which a cubic takes each joint to rest at `posture`.

@@ -84,13 +84,16 @@ pub mod brake {
     pub const SHORTEST: f64 = 0.05;
     /// The factors on a stop's time, tried in turn while the gate refuses it.
     pub const STRETCHES: [f64; 4] = [1.0, 1.5, 2.5, 4.0];
+    /// The factors that come before those where a firm stop would touch something.
+    pub const EMERGENCY: [f64; 2] = [0.25, 0.5];
 }
 
 /// What a plan must keep to.
 pub mod gate {
     /// How far past a position or velocity limit a plan may be. It is then put on the limit.
     pub const SLACK: f64 = 5e-4;
-    /// The same for an effort, as a share of its limit. The estimated load moves between solves.
+    /// The same for an effort or an acceleration, as a share of its limit.
+    /// The estimated load moves between solves.
     pub const EFFORT_SLACK: f64 = 0.01;
     /// A last velocity smaller than this is rounded to rest.
     pub const AT_REST: f64 = 5e-3;
@@ -234,6 +237,8 @@ pub mod timing {
         acceleration: 1.0,
         effort: 0.5,
     };
+    /// For a plan that is given by a formula, which cannot cruise.
+    pub const EVEN: Vigour = Vigour { pace: 0.98, ..CALM };
     /// For a stop.
     pub const FIRM: Vigour = Vigour {
         acceleration: 2.0,
@@ -273,4 +278,55 @@ pub mod stream {
     pub const LONGEST_HORIZON: f64 = 3.0;
     /// Poses nearer than this, in metres, are the same.
     pub const SAME: f64 = 1e-9;
+}
+
+/// Keeping clear.
+pub mod clearance {
+    /// A plan is proven along chords that it leaves by no more than this.
+    pub const SAG: f64 = 2e-4;
+    /// The metres by which what touches at a plan's start may go deeper: its room to be proven in.
+    pub const GRACE: f64 = 1e-4;
+    /// The metres beyond the margin that a detour keeps, so that its corners can be rounded and a
+    /// camera's noise does not undo it, each with the postures that its search may look at. A
+    /// narrow way has only the last. A stop short of a goal keeps the first.
+    pub const ROOMS: [(f64, usize); 3] = [(0.015, 10_000), (0.005, 30_000), (0.0, 100_000)];
+    /// A stop short is looked for at this many shares of the way, and again between two of them.
+    pub const SHARES: u32 = 16;
+    /// The other solutions of inverse kinematics that are tried when the nearest touches something.
+    pub const BRANCHES: u64 = 16;
+}
+
+/// Plans that are given by a formula.
+pub mod sketch {
+    /// The most steps of one.
+    pub const MOST_STEPS: usize = 320;
+    /// A cycle's share of the search for one, unless there is no time budget.
+    pub const SLICE: std::time::Duration = std::time::Duration::from_micros(800);
+    /// The factors on its time, tried in turn while it asks too much of the robot.
+    pub const STRETCHES: [f64; 4] = [1.0, 1.5, 2.5, 4.0];
+}
+
+/// Ways round obstacles.
+pub mod detour {
+    /// The steps of such a plan, and those more for each leg's quintic.
+    pub const STEPS: (usize, usize) = (32, 12);
+    pub const MOST_LEGS: usize = (super::sketch::MOST_STEPS - STEPS.0) / STEPS.1;
+    /// The share of a leg that runs together with the next, tried in turn while the plan touches
+    /// something. Above the first, two legs' speeds could add up to more than one's.
+    pub const OVERLAPS: [f64; 3] = [0.45, 0.25, 0.0];
+}
+
+/// Moves through several poses, and along lines.
+pub mod path {
+    /// The fewest steps from one pose to the next. The most poses leave some to spare.
+    pub const FEWEST_STEPS: usize = 8;
+    /// The metres of a line, and the time of a spline, that get one more step while there are any.
+    pub const LINE_STEP: f64 = 4e-3;
+    pub const SPLINE_STEP: f64 = 0.025;
+    /// The metres and radians by which the way between two steps may leave a line.
+    pub const OFF_LINE: (f64, f64) = (3e-4, 5e-3);
+    /// The rounds that find a spline's times, each of which halves their error's logarithm.
+    pub const ROUNDS: usize = 16;
+    /// The sweeps that find its velocities, each of which at least halves their error.
+    pub const SWEEPS: usize = 12;
 }

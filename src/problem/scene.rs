@@ -27,7 +27,7 @@ impl Problem {
     }
 
     /// Reads the robot's shapes, if they count and none were given.
-    pub(super) fn read_shapes(&mut self) -> Result<(), ProblemError> {
+    pub(crate) fn read_shapes(&mut self) -> Result<(), ProblemError> {
         if self.limits.collisions && self.scene.geometry.is_none() {
             let geometry = Geometry::new(&self.robot, &GeometryOptions::default());
             self.scene.geometry =

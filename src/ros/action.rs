@@ -121,15 +121,9 @@ impl Calls {
 }
 
 fn hand_over(id: GoalId, goal: &MoveTo_Goal, inbox: &mut Inbox) -> Result<(), String> {
-    match &goal.poses[..] {
-        [] => Err("the goal has no pose".into()),
-        _ if goal.straight => Err("straight lines are not supported yet".into()),
-        [pose] => inbox.offer(
-            Some(id),
-            &PoseStamped::into_rmw_message(Cow::Borrowed(pose)),
-        ),
-        _ => Err("more than one pose is not supported yet; send each as a goal of its own".into()),
-    }
+    let poses = goal.poses.iter();
+    let poses = poses.map(|pose| PoseStamped::into_rmw_message(Cow::Borrowed(pose)).into_owned());
+    inbox.offer(id, poses, goal.straight)
 }
 
 async fn attend(

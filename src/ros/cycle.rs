@@ -10,7 +10,7 @@ use super::clock::Clock;
 use super::exchange::{Exchange, Request, Sent};
 use super::log::Failures;
 use super::trajectory::Trajectories;
-use crate::mpc::{Controller, Measurement};
+use crate::mpc::{Controller, Goal, Measurement};
 
 /// The longest that the node goes on braking after a signal.
 const LONGEST_STOP: Duration = Duration::from_secs(1);
@@ -26,6 +26,8 @@ pub(super) struct Cycle<'a> {
     measurement: Measurement,
     trajectories: Trajectories,
     sent: Sent,
+    /// The poses of a path that has not all come yet.
+    vias: Vec<Goal>,
     /// Whether commands are streamed too.
     streams: bool,
     failures: Failures,
@@ -45,6 +47,7 @@ impl<'a> Cycle<'a> {
             measurement: Measurement::new(controller.robot()),
             trajectories: Trajectories::new(node, &controller)?,
             sent: Sent::none(&controller),
+            vias: Vec::with_capacity(Goal::MAX_POSES),
             failures: Failures::default(),
             controller,
             streams,
@@ -95,13 +98,19 @@ impl<'a> Cycle<'a> {
     fn take_news(&mut self) {
         let (exchange, controller) = (self.exchange, &mut self.controller);
         (exchange.options).read(|new| new.iter_mut().for_each(|new| controller.exchange(new)));
+        (exchange.clearance).read(|new| controller.exchange_clearance(new));
+        (exchange.obstacles).read(|(new, incomplete)| *new = controller.survey(new, *incomplete));
         (exchange.header).read(|new| std::mem::swap(&mut self.trajectories.header, new));
         (exchange.measurement).read(|new| std::mem::swap(&mut self.measurement, new));
         for request in (0..exchange.requests.len()).map_while(|_| exchange.requests.pop()) {
             match request {
                 // The controller's report tells of a refusal.
-                Request::Goal(None, goal, received) => _ = controller.set_goal(goal, received),
-                Request::Goal(Some(id), goal, received) => controller.move_to(id, goal, received),
+                Request::Goal(goal, received) => _ = controller.set_goal(goal, received),
+                Request::Via(goal) => self.vias.push(goal),
+                Request::Path(id, straight, received) => {
+                    controller.move_through(id, &self.vias, straight, received);
+                    self.vias.clear();
+                }
                 Request::Cancel(id) => controller.cancel(id),
                 Request::Stop => controller.stop(),
                 Request::Pause(paused) => controller.pause(paused),

@@ -8,12 +8,17 @@ use crossbeam_queue::ArrayQueue;
 use ros_env::std_msgs::msg::rmw::Header;
 
 use super::log::Line;
-use crate::mpc::{Controller, Goal, GoalId, Measurement, Outcome, Plan, Prepared, Report};
+use crate::geometry::Obstacles;
+use crate::mpc::{
+    Clearance, Controller, Goal, GoalId, Measurement, Outcome, Plan, Prepared, Report,
+};
 
 /// The most requests that wait for a cycle, and how many of those places goals may not take.
 const REQUESTS: (usize, usize) = (1024, 256);
 /// The most cycles, and lines of the log, that wait for the clerk. Beyond it, the oldest are lost.
 const BACKLOG: usize = 32;
+
+const CROWDED: &str = "too many requests wait for a cycle; is the clock running?";
 
 /// Slots that go round between a writer and a reader. Neither ever makes or drops one.
 pub(super) struct Relay<T> {
@@ -53,8 +58,12 @@ impl<T> Relay<T> {
 
 #[derive(Clone, Copy)]
 pub(super) enum Request {
-    /// In the world's frame, with the time at which it came. The action's goals have names.
-    Goal(Option<GoalId>, Goal, f64),
+    /// In the world's frame, with the time at which it came.
+    Goal(Goal, f64),
+    /// A pose of the action's next goal.
+    Via(Goal),
+    /// Those poses as one goal, whether it is straight, and the time at which it came.
+    Path(GoalId, bool, f64),
     Cancel(GoalId),
     Stop,
     Pause(bool),
@@ -115,6 +124,9 @@ pub(super) struct Exchange {
     /// Its frame is the one that plans are made in.
     pub header: Relay<Header>,
     pub options: Relay<Option<Prepared>>,
+    pub clearance: Relay<Option<Clearance>>,
+    /// With whether there are more, which could not be placed.
+    pub obstacles: Relay<(Obstacles, bool)>,
     /// To the command stream.
     pub feedback: Relay<Measurement>,
     pub plan: Relay<Sent>,
@@ -136,6 +148,8 @@ impl Exchange {
             measurement: Relay::new(1, measurement),
             header: Relay::new(1, Header::default),
             options: Relay::new(1, || None),
+            clearance: Relay::new(1, || None),
+            obstacles: Relay::new(1, Default::default),
             feedback: Relay::new(1, measurement),
             plan: Relay::new(1, || Sent::none(controller)),
             records: Relay::new(BACKLOG, || Record {
@@ -160,7 +174,16 @@ impl Exchange {
             true => Err(request),
             false => self.requests.push(request),
         }
-        .map_err(|_| "too many requests wait for a cycle; is the clock running?")
+        .map_err(|_| CROWDED)
+    }
+
+    /// Queues all of a path, or none of it.
+    pub fn request_path(&self, goals: &[Goal], path: Request) -> Result<(), &'static str> {
+        if self.requests.len() + goals.len() + REQUESTS.1 >= REQUESTS.0 {
+            return Err(CROWDED);
+        }
+        let mut all = goals.iter().copied().map(Request::Via).chain([path]);
+        all.try_for_each(|request| self.request(request))
     }
 
     pub fn set_due(&self, time: f64) {

@@ -9,7 +9,7 @@ use crate::model::{FrameId, Robot};
 use crate::mpc::Measurement;
 
 /// A frame is placed by no reading older than this many seconds.
-const OLDEST_READING: f64 = 1.0;
+pub(super) const OLDEST_READING: f64 = 1.0;
 
 pub(super) struct Frames {
     /// The frame that plans are made in: the root link, or the odometry's.
@@ -80,6 +80,14 @@ impl Frames {
             Ok(pose) => return Ok(pose),
             Err(cause) => cause,
         };
+        // A camera on the arm is where the joints say, which tf tells later.
+        let is_link = |(above, _): &(&str, _)| self.robot.frame(above).is_ok();
+        let mount = self.transforms.ancestors(name, now).find(is_link);
+        if let Some((link, pose)) = mount.map(|(link, pose)| (link.to_owned(), pose))
+            && let Ok(link) = self.on_robot(&link, state, now)
+        {
+            return Ok(link * pose);
+        }
         if let Some(pose) = self.transforms.between(&self.world, name, now) {
             return Ok(pose);
         }

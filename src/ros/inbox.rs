@@ -1,7 +1,7 @@
 //! The callbacks of the subscriptions and services, which file what they receive.
 
 use std::any::Any;
-use std::collections::HashMap;
+use std::collections::{HashMap, VecDeque};
 use std::sync::{Arc, Mutex};
 
 use nalgebra::{Isometry3, Vector6};
@@ -15,18 +15,23 @@ use ros_env::std_srvs::srv::rmw::{
 
 use super::clock::Clock;
 use super::exchange::{Exchange, Request};
-use super::frames::Frames;
+use super::frames::{Frames, OLDEST_READING};
 use super::messages::{frame_name, isometry};
 use super::{WARN_EVERY, lock};
 use crate::input::excerpt;
-use crate::mpc::{Goal, GoalId, Measurement};
+use crate::mpc::{Goal, GoalError, GoalId, Measurement};
 
-/// Shared by the callbacks and the clerk, and never by the cycle.
+/// Measurements this many seconds apart are kept, to tell where the robot was in a camera's image.
+const HISTORY_STEP: f64 = 0.005;
+
+/// Shared by the callbacks, the clerk and the surveyor, and never by the cycle.
 pub(super) struct Inbox {
     pub frames: Frames,
     /// The goals that never reached the controller, and why the latest did not.
     pub refused: (u64, String),
     measurement: Measurement,
+    /// The newest first.
+    history: VecDeque<Measurement>,
     joints: HashMap<Vec<u8>, usize>,
     /// Whether the robot would fall without the node's commands.
     is_servo: bool,
@@ -99,6 +104,7 @@ impl Inbox {
         Self {
             refused: (0, String::new()),
             measurement: Measurement::new(&frames.robot),
+            history: VecDeque::new(),
             joints: names.zip(0..).collect(),
             frames,
             is_servo,
@@ -108,7 +114,14 @@ impl Inbox {
         }
     }
 
-    fn pass_on(&self) {
+    fn pass_on(&mut self) {
+        let is_new =
+            |last: &Measurement| (self.measurement.time() - last.time()).abs() >= HISTORY_STEP;
+        if self.history.front().is_none_or(is_new) {
+            self.history
+                .truncate((OLDEST_READING / HISTORY_STEP) as usize);
+            self.history.push_front(self.measurement.clone());
+        }
         for relay in [&self.exchange.measurement, &self.exchange.feedback] {
             relay.write(|slot| slot.clone_from(&self.measurement));
         }
@@ -184,14 +197,58 @@ impl Inbox {
         (self.frames).locate(&frame_name(frame), &self.measurement, self.clock.now())
     }
 
-    /// Hands a goal to the cycle, in the world's frame.
-    pub fn offer(&mut self, id: Option<GoalId>, message: &PoseStamped) -> Result<(), String> {
+    /// The time of the measurement and its configuration, if it is fresh.
+    pub fn posture(&self) -> Option<(f64, Vec<f64>)> {
+        let is_fresh = self.measurement.is_fresh(self.clock.now(), OLDEST_READING);
+        is_fresh.then(|| (self.measurement.time(), self.measurement.q.clone()))
+    }
+
+    /// Where a frame was at `stamp`, with the configurations then and now.
+    pub fn recall(
+        &mut self,
+        frame: &str,
+        stamp: Option<f64>,
+    ) -> Result<(Isometry3<f64>, [Vec<f64>; 2]), String> {
+        let (_, present) = self.posture().ok_or("the robot's state is not known")?;
         let now = self.clock.now();
+        let stamp = stamp.filter(|stamp| (now - stamp).abs() <= OLDEST_READING);
+        let gap = |it: &&Measurement| (it.time() - stamp.unwrap_or(now)).abs();
+        let known = self
+            .history
+            .iter()
+            .filter(|it| it.is_fresh(now, OLDEST_READING));
+        let then = known.min_by(|a, b| gap(a).total_cmp(&gap(b)));
+        let then = then
+            .filter(|_| stamp.is_some())
+            .unwrap_or(&self.measurement);
+        Ok((
+            self.frames.locate(frame, then, now)?,
+            [then.q.clone(), present],
+        ))
+    }
+
+    /// A goal in the world's frame.
+    fn read_goal(&mut self, message: &PoseStamped, now: f64) -> Result<Goal, String> {
         let mut goal = Goal::new(isometry(&message.pose));
         goal.time = self.clock.seconds(&message.header.stamp);
         goal = goal.checked(now).map_err(|cause| cause.to_string())?;
         goal.pose = self.locate(&message.header.frame_id)? * goal.pose;
-        Ok(self.exchange.request(Request::Goal(id, goal, now))?)
+        Ok(goal)
+    }
+
+    /// Hands the action's goal to the cycle.
+    pub fn offer(
+        &mut self,
+        id: GoalId,
+        poses: impl ExactSizeIterator<Item = PoseStamped>,
+        straight: bool,
+    ) -> Result<(), String> {
+        if !(1..=Goal::MAX_POSES).contains(&poses.len()) {
+            return Err(GoalError::PoseCount(poses.len()).to_string());
+        }
+        let now = self.clock.now();
+        let goals: Result<Vec<_>, _> = poses.map(|pose| self.read_goal(&pose, now)).collect();
+        Ok((self.exchange).request_path(&goals?, Request::Path(id, straight, now))?)
     }
 
     pub fn refuse(&mut self, cause: &str) {
@@ -199,7 +256,9 @@ impl Inbox {
     }
 
     fn take_goal(&mut self, message: &PoseStamped) {
-        if let Err(cause) = self.offer(None, message) {
+        let (now, goal) = (self.clock.now(), self.read_goal(message, self.clock.now()));
+        let sent = goal.and_then(|goal| Ok(self.exchange.request(Request::Goal(goal, now))?));
+        if let Err(cause) = sent {
             self.refuse(&cause);
         }
     }

@@ -5,6 +5,7 @@
 //! | callbacks | file what they receive: [`inbox`], [`action`] |
 //! | [`cycle`] | plans, and publishes the trajectory |
 //! | [`commands`] | if asked for, samples the plan for controllers that take a stream |
+//! | [`scene`] | turns markers, objects and clouds into obstacles |
 //! | [`clerk`] | all that may take time: reports, the log, and new workspaces |
 //!
 //! The cycle and the command stream meet the others only in the [`exchange`]. They neither
@@ -15,6 +16,7 @@ mod clerk;
 mod clock;
 mod commands;
 mod cycle;
+mod dynamic;
 mod error;
 mod exchange;
 mod frames;
@@ -25,6 +27,7 @@ mod node;
 mod outputs;
 mod overrides;
 mod parameters;
+mod scene;
 mod trajectory;
 mod transforms;
 

@@ -24,6 +24,7 @@ use super::log::{Failures, Forwarder};
 use super::outputs::Outputs;
 use super::overrides::{self, Override};
 use super::parameters::{Commands, Config, Parameters, check_names};
+use super::scene::{Shapes, Shared, Surveyor};
 use super::{LONGEST_SLEEP, NodeError, WARN_EVERY};
 use crate::format::{ProblemFile, read_problem};
 use crate::input::locate;
@@ -53,9 +54,9 @@ pub fn run(arguments: Vec<String>) -> Result<(), NodeError> {
 
     let stopper = ending.clone();
     let spinner = std::thread::spawn(move || {
-        let errors = executor.spin(SpinOptions::default());
-        stopper.store(true, Ordering::Relaxed);
-        errors
+        // Without callbacks the node is deaf, even to a stop.
+        let _at_last = Raise(&stopper);
+        executor.spin(SpinOptions::default())
     });
     let outcome = serve(&node, &config, file, &parameters, &ending);
     // A halt that comes before the executor has started to spin is lost, so it is repeated.
@@ -103,6 +104,7 @@ fn configure(node: &Node, given: &[&Override]) -> Result<(Config, Option<Problem
         .map_err(|cause| NodeError::parameter("problem", cause))?;
     let mut stated = Config::default();
     stated.options.blend = config.options.blend;
+    stated.scene.margin = stated.scene.margin.max(file.problem.scene.margin);
     let cycle = std::mem::replace(&mut stated.options.solver, file.settings.clone());
     let solver = &mut stated.options.solver;
     // The file's budget is for one solve from cold, not for a cycle.
@@ -182,9 +184,12 @@ fn serve(
     parameters: &Parameters,
     ending: &AtomicBool,
 ) -> Result<(), NodeError> {
-    let Some((problem, source, whole)) = load(node, config, file, ending)? else {
+    let Some((mut problem, source, whole)) = load(node, config, file, ending)? else {
         return Ok(());
     };
+    let mut shapes = Shapes::new(&problem, node.logger());
+    let fixed = std::mem::take(&mut problem.scene.obstacles);
+    shapes.fit(&mut problem, &config.scene)?;
     let controller = Controller::new(
         problem.clone(),
         &config.end_effector,
@@ -217,6 +222,15 @@ fn serve(
     };
     let mut stream = CommandStream::new(node, &controller, config)?;
     let mut cycle = Cycle::new(node, controller, stream.is_some(), &exchange, &clock)?;
+    let shared = Shared {
+        parameters,
+        inbox: &inbox,
+        exchange: &exchange,
+        clock: &clock,
+        logger: node.logger(),
+    };
+    let survey = || Surveyor::new(node, (&problem, shapes, &config.scene), fixed, shared);
+    let (mut surveyor, _obstacles) = config.scene.collisions.then(survey).transpose()?.unzip();
     let _handles = listen(node, &inbox)?;
 
     let (over, period) = (AtomicBool::new(false), config.rate.recip());
@@ -234,11 +248,12 @@ fn serve(
             .as_mut()
             .map(|stream| crew.start("commands", || stream.run(exchange, clock, over)));
         let stream = stream.transpose()?;
+        let surveyor = (surveyor.as_mut()).map(|it| crew.start("scene", || it.run(over)));
+        let surveyor = surveyor.transpose()?;
         let cycled = crew.start("cycle", || cycle.run(period, ending))?.join();
         over.store(true, Ordering::Relaxed);
-        let joined = cycled
-            .and(clerk.join())
-            .and(stream.map_or(Ok(()), |thread| thread.join()));
+        let others = [Some(clerk), stream, surveyor].into_iter().flatten();
+        let joined = others.map(ScopedJoinHandle::join).fold(cycled, Result::and);
         std::thread::sleep(LINGER);
         joined.map_err(|_| NodeError::System("a thread panicked".into()))
     })

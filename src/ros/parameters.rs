@@ -9,6 +9,7 @@ use rclrs::{MandatoryParameter, Node, ParameterValue as Value, ReadOnlyParameter
 
 use super::overrides::Override;
 use super::{NodeError, lock};
+use crate::format::AttachedText;
 use crate::input::{find_name, parse_number};
 use crate::mpc::{Interface, Options, WhenIdle};
 use crate::solver::{SettingsError, choice};
@@ -37,6 +38,21 @@ pub(super) struct Config {
     pub command_rate: f64,
     pub kd: Vec<f64>,
     pub options: Options,
+    pub scene: SceneConfig,
+}
+
+/// The parameters of keeping clear.
+#[derive(Clone, Debug, PartialEq)]
+pub(super) struct SceneConfig {
+    pub collisions: bool,
+    pub margin: f64,
+    /// Minus infinity for none.
+    pub floor: f64,
+    pub srdf: String,
+    pub attached: String,
+    pub folded: Vec<f64>,
+    pub cloud_resolution: f64,
+    pub cloud_padding: f64,
 }
 
 impl Default for Config {
@@ -50,6 +66,16 @@ impl Default for Config {
             command_rate: 500.0,
             kd: Vec::new(),
             options: Options::default(),
+            scene: SceneConfig {
+                collisions: true,
+                margin: 0.005,
+                floor: f64::NEG_INFINITY,
+                srdf: String::new(),
+                attached: String::new(),
+                folded: Vec::new(),
+                cloud_resolution: 0.02,
+                cloud_padding: 0.03,
+            },
         }
     }
 }
@@ -98,6 +124,14 @@ const TABLE: &[Entry] = table![
     "position_tolerance" LIVE options.position_tolerance "How near, in metres, the end effector must be to have arrived",
     "orientation_tolerance" LIVE options.orientation_tolerance "The same in radians",
     "blocked_timeout" LIVE options.blocked_timeout "The seconds without headway after which a goal is given up",
+    "collisions" FIXED scene.collisions "Whether the robot keeps clear of itself and of obstacles",
+    "margin" LIVE scene.margin "The least distance to an obstacle, in metres",
+    "floor" LIVE scene.floor "The height below which all is solid; minus infinity for none",
+    "srdf" FIXED scene.srdf "An SRDF file with pairs of links that may touch",
+    "attached" LIVE scene.attached "Tools and loads, as the YAML text of a problem file's `robot.attached`",
+    "folded" FIXED scene.folded "A posture in which links may overlap, such as the robot's home",
+    "cloud_resolution" FIXED scene.cloud_resolution "The side, in metres, of the cells that a cloud fills",
+    "cloud_padding" LIVE scene.cloud_padding "How near the robot, in metres, a cloud's point is the robot's own",
     "interface" FIXED options.interface "What the trajectory's reader takes: effort, position or gazebo",
     "blend" FIXED options.blend "Whether the trajectory's reader blends, as joint_trajectory_controller does",
     "commands" FIXED commands "What is streamed on ~/commands: none, motor or torque",
@@ -175,6 +209,29 @@ impl Config {
         let releases = self.options.when_idle == WhenIdle::Release;
         let cause = "must be `hold` with streamed torques, since the node is then the servo";
         require(!(is_servo && releases), "when_idle", cause)?;
+        let scene = &self.scene;
+        for (name, value, least, most) in [
+            ("margin", scene.margin, 0.0, 1.0),
+            ("cloud_resolution", scene.cloud_resolution, 0.005, 1.0),
+            ("cloud_padding", scene.cloud_padding, 0.0, 1.0),
+        ] {
+            let cause = format!("must be from {least} to {most} m, not {value}");
+            require((least..=most).contains(&value), name, &cause)?;
+        }
+        let is_height = scene.floor.abs() <= 1e6 || scene.floor == f64::NEG_INFINITY;
+        require(
+            is_height,
+            "floor",
+            "must be a height in metres, or minus infinity for none",
+        )?;
+        require(
+            scene.folded.iter().all(|x| x.abs() <= 1e6),
+            "folded",
+            "must be finite",
+        )?;
+        if let Err(cause) = AttachedText::parse(&scene.attached) {
+            require(false, "attached", &cause)?;
+        }
         self.options.validate()
     }
 }
@@ -236,6 +293,10 @@ impl Parameters {
             _live: live,
             _fixed: fixed,
         })
+    }
+
+    pub fn scene(&self) -> SceneConfig {
+        lock(&self.config).scene.clone()
     }
 
     /// The options, if they are no longer `known`.

@@ -4,9 +4,10 @@
 
 use std::collections::HashMap;
 
-use nalgebra::{Isometry3, Quaternion, UnitQuaternion, Vector3};
-use rclrs::{DynamicMessage, DynamicMessageView, SequenceValue, SimpleValue, Value};
+use nalgebra::{Isometry3, UnitQuaternion};
+use rclrs::{DynamicMessage, DynamicMessageView, SequenceValue, Value};
 
+use super::dynamic::{frame, isometry, part, text};
 use super::messages::frame_name;
 
 /// A transform that has not been sent for this many seconds is out of date.
@@ -57,7 +58,7 @@ impl Transforms {
     }
 
     /// A frame and each above it, with the frame's pose in that one. A loop of frames ends too.
-    fn ancestors<'a>(
+    pub fn ancestors<'a>(
         &'a self,
         frame: &'a str,
         now: f64,
@@ -72,47 +73,12 @@ impl Transforms {
 
 /// Reads a `geometry_msgs/TransformStamped`, if its numbers can be used.
 fn read(stamped: &DynamicMessageView, received: Option<f64>) -> Option<(String, Link)> {
-    let transform = part(stamped, "transform")?;
-    let (shift, turn) = (
-        part(&transform, "translation")?,
-        part(&transform, "rotation")?,
-    );
-    let vector = |of| {
-        Some(Vector3::new(
-            number(of, "x")?,
-            number(of, "y")?,
-            number(of, "z")?,
-        ))
-    };
-    let rotation = Quaternion::from_parts(number(&turn, "w")?, vector(&turn)?);
+    let mut pose = isometry(&part(stamped, "transform")?, ["translation", "rotation"])?;
+    pose.rotation = UnitQuaternion::try_new(*pose.rotation, 1e-6)?;
     let link = Link {
-        parent: name(&part(stamped, "header")?, "frame_id")?,
-        pose: Isometry3::from_parts(
-            vector(&shift)?.into(),
-            UnitQuaternion::try_new(rotation, 1e-6)?,
-        ),
+        parent: frame(stamped)?,
+        pose,
         received,
     };
-    Some((name(stamped, "child_frame_id")?, link))
-}
-
-fn part<'a>(message: &DynamicMessageView<'a>, field: &str) -> Option<DynamicMessageView<'a>> {
-    match message.get(field)? {
-        Value::Simple(SimpleValue::Message(part)) => Some(part),
-        _ => None,
-    }
-}
-
-fn number(message: &DynamicMessageView, field: &str) -> Option<f64> {
-    match message.get(field)? {
-        Value::Simple(SimpleValue::Double(number)) if number.is_finite() => Some(*number),
-        _ => None,
-    }
-}
-
-fn name(message: &DynamicMessageView, field: &str) -> Option<String> {
-    match message.get(field)? {
-        Value::Simple(SimpleValue::String(name)) => Some(frame_name(name)),
-        _ => None,
-    }
+    Some((frame_name(&text(stamped, "child_frame_id")?), link))
 }

@@ -60,9 +60,15 @@ def test_a_goal_that_cannot_be_taken_moves_nothing_and_says_why(loop):
     arm = loop()
     here, good = arm.plant.pose(), arm.pose_at(LEFT)
     for poses, how, outcome, cause in [
-        ([], {}, "refused", "no pose"),
-        ([good, here], {}, "refused", "more than one pose"),
-        ([good], {"straight": True}, "refused", "straight lines"),
+        ([], {}, "refused", "has 0 poses"),
+        ([good] * 33, {}, "refused", "has 33 poses"),
+        ([good, Pose(good.position + 3, good.quaternion), here], {}, "unreachable", "poses[1]"),
+        (
+            [Pose(here.position + [1, 0, 0], here.quaternion)],
+            {"straight": True},
+            "unreachable",
+            "the line",
+        ),
         ([good], {"frame": "moon"}, "refused", "`moon`"),
         ([Pose(good.position * np.nan, good.quaternion)], {}, "refused", "not finite"),
         ([Pose(good.position + 3, good.quaternion)], {}, "unreachable", "out of reach"),
@@ -94,6 +100,30 @@ def test_a_joint_that_does_not_follow_is_named_and_let_be(loop, fault):
     (read,) = arm.garble(arm.read_joints())
     assert abs(arm.plans[-1].points[-1].positions[0] - read.position[0]) < 5e-3
     assert abs(arm.status.disturbance[0]) < 0.5
+
+
+@pytest.mark.parametrize("when_idle", ["hold", "release"])
+def test_the_z1_passes_poses_without_stopping_and_holds_a_line(loop, when_idle):
+    z1, trace = loop("z1", when_idle=when_idle), []
+    z1.garble = lambda state: trace.append(z1.plant.pose().position) or [state]
+    start = z1.plant.pose()
+    shifts = [[0, 0.1, 0.03], [0.02, 0.2, -0.03], [-0.05, 0.25, -0.1]]
+    poses = [Pose(start.position + shift, start.quaternion) for shift in shifts]
+
+    def off(points, ends):
+        """Each point's distance from each stretch, of which one of the two is a single one."""
+        at, line = np.subtract(points, ends[0]), np.subtract(ends[1], ends[0])
+        share = np.clip((at * line).sum(-1) / ((line * line).sum(-1) + 1e-30), 0, 1)
+        return np.linalg.norm(at - share[:, None] * line, axis=1)
+
+    assert z1.result(z1.move_to(*poses))[1] == "arrived"
+    for pose in poses[:2]:
+        misses = off(pose.position, (trace[:-1], trace[1:]))
+        assert misses.min() < 5e-4
+        assert np.linalg.norm(np.diff(trace, axis=0)[misses.argmin()]) > 0.1 * 0.01
+    trace.clear()
+    assert z1.result(z1.move_to(start, straight=True))[1] == "arrived"
+    assert off(trace, (trace[0], start.position)).max() < 1e-3
 
 
 def test_a_move_ends_with_the_node(loop):

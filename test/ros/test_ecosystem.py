@@ -151,10 +151,12 @@ def test_the_marker_sets_the_goal_and_rviz_finds_its_topics(marked):
         "RobotModel": "String",
         "SetGoal": "PoseStamped",
     }
+    seen = set()
     for part in view["Displays"] + view["Tools"]:
         if topic := part.get("Topic") or part.get("Description Topic"):
-            assert topics["/" + topic["Value"]][0].endswith(kinds.pop(part["Class"].split("/")[1]))
-    assert not kinds
+            seen.add(kind := part["Class"].split("/")[1])
+            assert topics["/" + topic["Value"]][0].endswith(kinds[kind])
+    assert seen == set(kinds)
 
 
 def test_a_2d_goal_keeps_the_height_and_swings_round(marked):
@@ -174,6 +176,10 @@ def test_a_2d_goal_keeps_the_height_and_swings_round(marked):
             "no joint matches `knee`",
         ),
         (f"urdf: {ROOT}/config/arm.urdf\nend_effector: tool\ngain: 3", "`gain` is not one of"),
+        (
+            f"urdf: {ROOT}/config/arm.urdf\nend_effector: tool\nobstacles: {{a: {{type: box}}}}",
+            "obstacles.a: a box has size",
+        ),
     ],
 )
 def test_the_bridge_refuses_a_bad_scene(tmp_path, scene_text, said):

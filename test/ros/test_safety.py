@@ -85,7 +85,9 @@ def test_a_bad_reading_is_dropped_with_a_warning(loop, position, warning):
     arm.garble = lambda s: [
         JointState(header=s.header, name=s.name, position=[*position, *s.position[1:]])
     ]
+    arrival = seconds(arm.status.arrival)
     arm.run(0.1)
+    assert seconds(arm.status.arrival) == pytest.approx(arrival, abs=1e-6), "the plan stands"
     arm.garble = lambda state: [state]
     arm.settle()
     arm.assert_at(goal)

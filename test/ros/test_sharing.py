@@ -85,7 +85,10 @@ def test_the_cycle_and_the_command_stream_allocate_nothing(loop, spy, mode):
     arm = loop(link={"launcher": ["env", f"LD_PRELOAD={spy}"]}, **mode)
     arm.send(arm.pose_at(LEFT))
     arm.run(0.2)
-    assert arm.set("dynamics", "forward").successful
+    for name, value in [("dynamics", "forward"), ("floor", 0.0), ("margin", 0.01), ("floor", -1.0)]:
+        assert arm.set(name, value).successful
+        arm.run(0.05)
+    assert arm.result(arm.move_to(arm.pose_at([0.0]), arm.pose_at(LEFT)))[1] == "arrived"
     assert arm.result(arm.move_to(arm.pose_at(RIGHT)))[1] == "arrived"
     arm.garble = lambda _: []
     arm.settle("stale")

@@ -3,10 +3,12 @@
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
 
+use endpoint_ddp::geometry::Obstacles;
 use endpoint_ddp::mpc::{Goal, GoalId, Options, State, arm_problem};
 use endpoint_ddp::nalgebra::Translation3;
 use endpoint_ddp::solver::Dynamics;
 
+use crate::avoidance;
 use crate::rig::Rig;
 use crate::sandbox::URDF;
 
@@ -34,6 +36,34 @@ pub fn allocations(work: impl FnOnce()) -> usize {
     let before = ALLOCATIONS.get();
     work();
     ALLOCATIONS.get() - before
+}
+
+#[test]
+fn a_cycle_among_obstacles_or_on_a_path() {
+    let mut rig = avoidance::arm();
+    let ball = avoidance::ball(rig.pose_at(&[0.7, 0.0, 0.0, 0.0, 0.0, 0.0]), 0.06);
+    let (inside, obstacles) = (Goal::new(ball.pose), Obstacles::new(vec![ball]).unwrap());
+    let (there, here) = (Goal::new(rig.pose_at(&avoidance::BEYOND)), rig.pose());
+    let path = [0.1, 0.05, 0.0].map(|z| Goal::new(Translation3::new(0.0, 0.0, z) * here));
+    let mut ended = Vec::new();
+    for cycle in 0..1100 {
+        rig.sense();
+        let count = allocations(|| {
+            let (controller, id) = (&mut rig.controller, GoalId(cycle));
+            match cycle {
+                0 | 200 => controller.move_through(id, &path, cycle == 0, rig.now),
+                400 => controller.move_to(id, there, rig.now),
+                410 => drop(controller.set_obstacles(&obstacles)),
+                1000 => controller.move_to(id, inside, rig.now),
+                _ => {}
+            }
+            controller.step(rig.now, &rig.measurement);
+        });
+        assert_eq!(count, 0, "cycle {cycle}");
+        rig.control().unwrap();
+        ended.extend(rig.controller.outcomes().map(|(_, outcome)| outcome.word()));
+    }
+    assert_eq!(ended, ["arrived", "arrived", "arrived", "unreachable"]);
 }
 
 #[test]

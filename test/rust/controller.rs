@@ -12,9 +12,9 @@ use endpoint_ddp::solver::Dynamics;
 use crate::rig::{PERIOD, Rig};
 use crate::sandbox::{URDF, assert_says, edited};
 
-const LEFT: [f64; 6] = [0.7, 0.4, -0.5, 0.3, 0.3, 0.5];
+pub const LEFT: [f64; 6] = [0.7, 0.4, -0.5, 0.3, 0.3, 0.5];
 
-fn arm(change: impl FnOnce(&mut Options)) -> Rig {
+pub fn arm(change: impl FnOnce(&mut Options)) -> Rig {
     let (mut problem, mut options) = (arm_problem(URDF, "tool").unwrap(), Options::default());
     problem.start_q.fill(0.0);
     change(&mut options);
@@ -23,20 +23,20 @@ fn arm(change: impl FnOnce(&mut Options)) -> Rig {
     rig
 }
 
-fn run(rig: &mut Rig, seconds: f64) {
+pub fn run(rig: &mut Rig, seconds: f64) {
     for _ in 0..(seconds / PERIOD).round() as usize {
         rig.cycle().unwrap();
     }
 }
 
-fn send(rig: &mut Rig, posture: &[f64]) -> Isometry3<f64> {
+pub fn send(rig: &mut Rig, posture: &[f64]) -> Isometry3<f64> {
     let pose = rig.pose_at(posture);
     rig.controller.set_goal(Goal::new(pose), rig.now).unwrap();
     pose
 }
 
 #[track_caller]
-fn assert_arrives(rig: &mut Rig, goal: &Isometry3<f64>, seconds: f64) {
+pub fn assert_arrives(rig: &mut Rig, goal: &Isometry3<f64>, seconds: f64) {
     let began = rig.now;
     loop {
         run(rig, 0.1);
@@ -92,7 +92,12 @@ fn a_slow_computer_is_allowed_for() {
 #[test]
 fn a_solve_may_take_many_cycles() {
     let mut rig = arm(|options| options.solver.max_iterations = 1);
-    let goal = send(&mut rig, &LEFT);
+    let goal = rig.pose_at(&[2.8, 1.0, -1.5, 2.0, 0.3, -2.5]);
+    let hurried = Goal::new(goal).at(rig.now + 0.1);
+    rig.controller.set_goal(hurried, rig.now).unwrap();
+    run(&mut rig, PERIOD);
+    let report = rig.controller.report();
+    assert_eq!((report.solves, report.feasible), (1, false));
     assert_arrives(&mut rig, &goal, 3.0);
 }
 
@@ -213,7 +218,7 @@ fn a_robot_that_cannot_stand_still_is_refused() {
 }
 
 /// Sends a named goal.
-fn order(rig: &mut Rig, id: u64, posture: &[f64]) -> Isometry3<f64> {
+pub fn order(rig: &mut Rig, id: u64, posture: &[f64]) -> Isometry3<f64> {
     let pose = rig.pose_at(posture);
     rig.controller.move_to(GoalId(id), Goal::new(pose), rig.now);
     pose
@@ -221,7 +226,7 @@ fn order(rig: &mut Rig, id: u64, posture: &[f64]) -> Isometry3<f64> {
 
 /// Runs until a named goal ends.
 #[track_caller]
-fn outcome(rig: &mut Rig, seconds: f64) -> (u64, Outcome) {
+pub fn outcome(rig: &mut Rig, seconds: f64) -> (u64, Outcome) {
     let began = rig.now;
     loop {
         if let [(GoalId(id), outcome)] = rig.controller.outcomes().collect::<Vec<_>>()[..] {

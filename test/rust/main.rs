@@ -1,6 +1,7 @@
 //! Tests of the library and the command from outside, in one binary to keep link time low.
 
 mod allocation;
+mod avoidance;
 mod command;
 mod controller;
 mod custom;
@@ -9,6 +10,7 @@ mod meshes;
 mod mutation;
 mod obstacles;
 mod output;
+mod paths;
 mod planner;
 mod problem_files;
 mod result_files;

@@ -3,6 +3,7 @@
 use std::time::{Duration, Instant};
 
 use endpoint_ddp::dynamics::{Kinematics, RigidBody};
+use endpoint_ddp::geometry::{Checker, Obstacle, Obstacles};
 use endpoint_ddp::model::Joint;
 use endpoint_ddp::mpc::{Controller, Interface, Measurement, Options, Plan, Point};
 use endpoint_ddp::nalgebra::{Isometry3, Quaternion, UnitQuaternion, Vector3, Vector6};
@@ -37,6 +38,9 @@ pub struct Rig {
     pub largest_jump: f64,
     /// The wall time of the last cycle.
     pub elapsed: Duration,
+    /// The least distance that the robot has had from an obstacle, and from itself.
+    pub least: [f64; 2],
+    checker: Option<Checker>,
     joints: Vec<Joint>,
     /// The true robot, and the one that the controller knows.
     body: RigidBody,
@@ -62,6 +66,8 @@ impl Rig {
             latency: 0.0,
             largest_jump: 0.0,
             elapsed: Duration::ZERO,
+            least: [f64::INFINITY; 2],
+            checker: problem.scene.geometry.as_ref().map(Checker::new),
             joints: robot.joints().to_vec(),
             body: RigidBody::new(&robot),
             model: RigidBody::new(&problem.robot),
@@ -97,6 +103,23 @@ impl Rig {
         q
     }
 
+    /// Puts these in place of the obstacles that there were.
+    pub fn put(&mut self, obstacles: Vec<Obstacle>) {
+        let obstacles = Obstacles::new(obstacles).unwrap();
+        self.controller.set_obstacles(&obstacles);
+        (self.checker.iter_mut()).for_each(|checker| _ = checker.set_obstacles(&obstacles));
+    }
+
+    /// The distance at `q` from the obstacles, and among the links.
+    pub fn room(&mut self, q: &[f64]) -> [f64; 2] {
+        [true, false].map(|outside| {
+            let checker = self.checker.as_mut();
+            let nearest = checker
+                .and_then(|it| it.nearest_among(q, |pair| pair.obstacle().is_some() == outside));
+            nearest.map_or(f64::INFINITY, |nearest| nearest.distance)
+        })
+    }
+
     /// One period. The error is what is wrong with the plan that the controller gave.
     pub fn cycle(&mut self) -> Result<(), String> {
         self.sense();
@@ -106,6 +129,8 @@ impl Rig {
     /// The robot's half of a cycle.
     pub fn sense(&mut self) {
         self.advance();
+        let room = self.room(&self.q.clone());
+        self.least = [0, 1].map(|kind| self.least[kind].min(room[kind]));
         if !self.silent {
             self.measure();
         }

@@ -4,7 +4,7 @@ use crate::dynamics::ik::{FrameGoal, Orientation};
 use crate::model::{FrameId, Robot, RobotOptions};
 use crate::mpc::tuning::reach::{FIRM, HORIZON, MUTED, POSTURE_WEIGHT, STEPS};
 use crate::mpc::{Options, SetupError, unit};
-use crate::problem::{Cost, Phase, Problem, ProblemError, Term, Weight};
+use crate::problem::{Cost, Phase, Problem, ProblemError, Scene, Term, Weight};
 use crate::solver::SettingsError;
 
 /// The problem of an arm that is known only by its URDF text.
@@ -105,6 +105,9 @@ pub(super) fn resting(problem: &Problem, options: &Options) -> Problem {
         let limits = &mut problem.limits;
         (limits.joint, limits.velocity, limits.effort, limits.cone) = (true, true, true, true);
     }
+    // The gate keeps plans clear, and the controller times them.
+    (problem.limits.collisions, problem.scene) = (false, Scene::default());
+    problem.phases[0].auto_dt = false;
     problem.load = vec![0.0; problem.robot.nv()];
     problem.endpoint_constraints.clear();
     let firmness = firmness(&problem);

@@ -4,9 +4,12 @@
 //! The controller sees a way of moving only through [`Reach`]'s few methods, and every motion goes
 //! to the gate. Another way, such as walking, would stand beside this module.
 
+mod detour;
 mod formulation;
 mod mover;
+mod path;
 mod posture;
+mod sketch;
 mod stream;
 mod task;
 
@@ -18,22 +21,25 @@ pub use formulation::arm_problem;
 pub(super) use formulation::{check, find_end_effector};
 pub(super) use mover::Mover;
 
-use super::gate::Gate;
+use super::gate::{COLLIDES, Gate};
 use super::goal::{Request, frame_goal};
 use super::reference::Reference;
 use super::timing::Timing;
 use super::tuning::reach::*;
+use super::tuning::sketch::SLICE;
 use super::tuning::stream::{LONGEST_HORIZON, SAME};
 use super::tuning::timing::{BRISK, CALM};
-use super::{GoalError, Options, OutOfReach, Outcome, Point, Report, pace};
+use super::{Goal, GoalError, Options, OutOfReach, Outcome, Point, Report, pace};
 use crate::dynamics::Kinematics;
 use crate::model::{FrameId, Robot};
 use crate::problem::Problem;
 use crate::seed::Ladder;
+use detour::{Detour, NO_WAY};
 use mover::{Flaw, Move, Seed};
+use path::Path;
 use posture::{PostureSearch, Scope};
 use stream::{Stream, difference};
-use task::{Posture, Purpose, Solving, Task};
+use task::{Posture, Purpose, Route, Solving, Task};
 
 /// The present, as a way of moving needs to know it.
 pub(super) struct Cycle<'a> {
@@ -47,6 +53,21 @@ pub(super) struct Cycle<'a> {
     /// When searches must stop, and when the solver must.
     pub search_until: Option<Instant>,
     pub solve_until: Option<Instant>,
+}
+
+impl Cycle<'_> {
+    /// When a search that the robot waits for at rest must stop for this cycle.
+    fn slice(&self) -> Option<Instant> {
+        self.search_until.map(|_| Instant::now() + SLICE)
+    }
+
+    fn is_at_rest(&self) -> bool {
+        self.start.time >= self.reference.rest
+    }
+}
+
+fn has_passed(deadline: Option<Instant>) -> bool {
+    deadline.is_some_and(|deadline| Instant::now() >= deadline)
 }
 
 /// What became of a goal that was offered.
@@ -77,8 +98,8 @@ pub(super) enum Phase {
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(super) struct Progress {
     pub phase: Phase,
-    /// Whether the plan ends only as near to the goal as it can.
-    pub nearest: bool,
+    /// Why the plan ends only as near to the goal as it can.
+    pub short: Option<GoalError>,
 }
 
 pub(super) struct Reach {
@@ -88,6 +109,8 @@ pub(super) struct Reach {
     horizon: f64,
     ladder: Ladder,
     pub mover: Mover,
+    detour: Detour,
+    path: Path,
     timing: Timing,
     kinematics: Kinematics,
     stream: Stream,
@@ -107,12 +130,17 @@ impl Reach {
         Self {
             robot: robot.clone(),
             frame,
-            horizon: (phase.dt * phase.steps as f64).max(SHORTEST_MOVE),
+            horizon: match phase.auto_dt {
+                true => HORIZON,
+                false => (phase.dt * phase.steps as f64).max(SHORTEST_MOVE),
+            },
             ladder: match robot.is_floating() {
                 true => Ladder::LEGS_IN_A_LOOP,
                 false => Ladder::ARM_IN_A_LOOP,
             },
             mover,
+            detour: Detour::new(problem, frame),
+            path: Path::new(problem, frame),
             timing: Timing::new(robot),
             kinematics: Kinematics::new(robot),
             stream: Stream::new(),
@@ -142,18 +170,42 @@ impl Reach {
         }
     }
 
+    /// Looks again at a goal that the old obstacles kept the robot from.
+    pub fn note_new_obstacles(&mut self, now: f64) {
+        self.search.forget_touching();
+        self.offer_search.forget_touching();
+        let progress = self.progress(now);
+        if progress.phase == Phase::Over && progress.short == Some(GoalError::InCollision) {
+            self.start_over();
+        }
+    }
+
+    /// Whether the robot must come to rest before it can go on.
+    pub fn needs_rest(&self) -> bool {
+        self.task.is_some_and(|task| task.route == Route::Halting)
+    }
+
     /// The same, when nothing that was found from the old start or options holds any longer.
     pub fn start_over(&mut self) {
         self.withdraw_offer();
         if let Some((task, goal)) = self.task.as_mut().zip(self.goal) {
-            let purpose = Purpose::Move(task.deadline());
+            let purpose = match task.purpose {
+                Purpose::Follow => Purpose::Follow,
+                _ => Purpose::Move(task.deadline()),
+            };
             *task = Task::new(goal, purpose, Posture::Outdated, self.ladder);
         }
     }
 
     /// Looks at a goal, and takes it unless it is out of reach and that is not allowed. With
     /// `hurry`, a newer goal waits, so this one gets no further cycle.
-    pub fn admit(&mut self, request: &Request, hurry: bool, cycle: &Cycle) -> Admission {
+    pub fn admit(
+        &mut self,
+        request: &Request,
+        hurry: bool,
+        cycle: &Cycle,
+        gate: &mut Gate,
+    ) -> Admission {
         let (goal, named) = (&request.goal, request.id.is_some());
         let deadline = goal.time.filter(|time| *time > cycle.start.time);
         let tracks = self.task.is_some_and(|task| task.tracks());
@@ -175,18 +227,19 @@ impl Reach {
                 continues
             }
         };
-        let thorough = self.offer_search.resume(cycle.search_until);
-        if !thorough && !hurry {
+        let clearance = gate.clearance.as_mut();
+        let Some(posture) = (self.offer_search).resume(cycle.search_until, hurry, clearance) else {
             self.offered = Some(continues);
             return Admission::Pending;
-        }
-        let meets = self.offer_search.conclude();
-        if !meets && !self.robot.is_floating() && must_meet(named, cycle.options) {
-            self.stream.clear();
-            return Admission::Refused(match thorough {
-                true => GoalError::OutOfReach,
-                false => GoalError::Overtaken,
-            });
+        };
+        if let Posture::Misses(cause) = posture {
+            if !continues {
+                self.offer_search.tell_of_touch(gate.clearance.as_ref());
+            }
+            if self.is_final(cause) && must_meet(named, cycle.options) {
+                self.stream.clear();
+                return Admission::Refused(cause);
+            }
         }
         self.goal = Some(goal.pose);
         // A stream that is under way, or that is sent ahead of its time, sets the target itself.
@@ -197,9 +250,40 @@ impl Reach {
             self.stream.clear();
         }
         std::mem::swap(&mut self.search, &mut self.offer_search);
-        let (purpose, posture) = (Purpose::Move(deadline), Posture::of(meets));
+        let purpose = Purpose::Move(deadline);
         self.task = Some(Task::new(goal.pose, purpose, posture, self.ladder));
         Admission::Taken
+    }
+
+    /// Takes a path of goals that have been checked.
+    pub fn take_path(&mut self, goals: impl Iterator<Item = Goal>, straight: bool) {
+        let last = self.path.set(goals, straight);
+        self.stream.clear();
+        self.goal = Some(last);
+        self.task = Some(Task::new(
+            last,
+            Purpose::Follow,
+            Posture::Outdated,
+            self.ladder,
+        ));
+    }
+
+    /// One cycle's share of a path. One that is interrupted goes on from rest.
+    fn follow(&mut self, task: &mut Task, cycle: &Cycle, gate: &mut Gate) -> Result<(), GoalError> {
+        match (task.route, task.arrival) {
+            (Route::Fixed, Some(arrival)) if arrival <= cycle.now => {
+                (task.purpose, task.route) = (Purpose::Move(None), Route::Direct);
+            }
+            (Route::Fixed, Some(_)) => self.path.advance_to(cycle.now),
+            (Route::Fixed, None) => task.route = Route::Halting,
+            (Route::Halting, _) if cycle.is_at_rest() => {
+                self.path.begin(cycle);
+                task.route = Route::Searching;
+            }
+            (Route::Searching, _) if self.path.resume(cycle, gate)? => task.route = Route::Fixed,
+            _ => {}
+        }
+        Ok(())
     }
 
     /// Does a cycle's work. If that gives a new plan, the gate has it. An error ends the goal.
@@ -213,20 +297,72 @@ impl Reach {
         let Some(mut task) = self.task else {
             return Ok(());
         };
-        self.retarget(&mut task, cycle);
+        if task.purpose == Purpose::Follow {
+            self.follow(&mut task, cycle, gate)
+                .map_err(Outcome::Refused)?;
+            self.task = Some(task);
+            return Ok(());
+        }
+        let done = task.arrival.is_none_or(|arrival| arrival <= cycle.now);
+        if task.route == Route::Fixed && done {
+            (task.route, task.solving) = (Route::Direct, Solving::AT_ONCE);
+        }
+        if task.route == Route::Direct {
+            self.retarget(&mut task, cycle, gate);
+        }
         let mut outcome = Ok(());
-        if self.find_posture(&mut task, cycle) {
-            if self.settles_for_nearest(&task) && !task.tracks() && must_meet(named, cycle.options)
+        if self.find_posture(&mut task, cycle, gate) {
+            if let Some(cause) = self.shortfall(&task)
+                && !task.tracks()
+                && must_meet(named, cycle.options)
             {
-                return Err(Outcome::Refused(GoalError::OutOfReach));
+                return Err(Outcome::Refused(cause));
             }
-            if let Some(duration) = self.choose_duration(&mut task, cycle) {
-                let solved = self.solve(&mut task, duration, cycle, report, gate);
-                outcome = solved.or_else(|cause| fail(&mut task, cause, named, cycle.now));
-            }
+            let planned = self.plan(&mut task, cycle, report, gate);
+            outcome = planned.or_else(|cause| fail(&mut task, cause, named, cycle.now));
         }
         self.task = Some(task);
         outcome
+    }
+
+    /// One cycle's share of the present attempt, by its route. An error is why that attempt is over.
+    fn plan(
+        &mut self,
+        task: &mut Task,
+        cycle: &Cycle,
+        report: &mut Report,
+        gate: &mut Gate,
+    ) -> Result<(), &'static str> {
+        match task.route {
+            Route::Direct => {
+                let Some(duration) = self.choose_duration(task, cycle) else {
+                    return Ok(());
+                };
+                match self.solve(task, duration, cycle, report, gate) {
+                    Err(COLLIDES) if task.promise().is_some() => task.route = Route::Fixed,
+                    // A detour holds the base, so it is no way to a goal that takes a lean.
+                    Err(COLLIDES)
+                        if task.posture != Posture::Meets && self.shortfall(task).is_none() =>
+                    {
+                        return Err(COLLIDES);
+                    }
+                    Err(COLLIDES) => (task.route, task.arrival) = (Route::Halting, None),
+                    outcome => return outcome,
+                }
+            }
+            Route::Halting if cycle.is_at_rest() => {
+                let goal = frame_goal(self.frame, &task.target, cycle.options);
+                let goal = Some(goal).filter(|_| task.posture == Posture::Meets && !task.tracks());
+                (self.detour).begin(&cycle.start.q, self.search.posture(), goal);
+                task.route = Route::Searching;
+            }
+            Route::Searching if self.detour.resume(cycle, task.deadline(), gate)? => {
+                tracing::info!("the direct move would touch something, so the robot goes round");
+                (task.route, task.trouble) = (Route::Fixed, None);
+            }
+            _ => {}
+        }
+        Ok(())
     }
 
     /// Notes that the robot has been given the plan from [`Reach::advance`].
@@ -240,7 +376,7 @@ impl Reach {
     }
 
     /// Moves the target with a stream, and back to the latest goal when the stream ends.
-    fn retarget(&mut self, task: &mut Task, cycle: &Cycle) {
+    fn retarget(&mut self, task: &mut Task, cycle: &Cycle, gate: &mut Gate) {
         let least = cycle.options.tracking_horizon;
         let horizon = task.duration.clamp(least, LONGEST_HORIZON * least);
         let lead = self.stream.lead(cycle.now, cycle.start.time, horizon);
@@ -250,8 +386,8 @@ impl Reach {
         let aimed_at_posture = self.aims_at_posture(task);
         let wanted = frame_goal(self.frame, &target, cycle.options);
         self.search.begin(wanted, &cycle.start.q, Scope::Near);
-        self.search.resume(None);
-        task.posture = Posture::of(self.search.conclude());
+        let posture = self.search.resume(None, false, gate.clearance.as_mut());
+        task.posture = posture.unwrap_or(Posture::Outdated);
         let same_problem = task.tracks() && aimed_at_posture == self.aims_at_posture(task);
         if !same_problem && matches!(task.solving, Solving::Warm(_)) {
             task.solving = Solving::AT_ONCE;
@@ -263,26 +399,35 @@ impl Reach {
     }
 
     /// Says whether the task's posture is known.
-    fn find_posture(&mut self, task: &mut Task, cycle: &Cycle) -> bool {
+    fn find_posture(&mut self, task: &mut Task, cycle: &Cycle, gate: &mut Gate) -> bool {
         if task.posture == Posture::Outdated {
             let wanted = frame_goal(self.frame, &task.target, cycle.options);
             self.search.begin(wanted, &cycle.start.q, Scope::Anywhere);
             task.posture = Posture::Sought;
         }
-        if task.posture == Posture::Sought && self.search.resume(cycle.search_until) {
-            task.posture = Posture::of(self.search.conclude());
+        if task.posture == Posture::Sought {
+            let found = (self.search).resume(cycle.search_until, false, gate.clearance.as_mut());
+            task.posture = found.unwrap_or(Posture::Sought);
         }
         task.posture != Posture::Sought
     }
 
     /// Inverse kinematics holds the base, so it does not know all that a legged robot can reach.
-    fn aims_at_posture(&self, task: &Task) -> bool {
-        task.ladder.attempt().ends_at_posture
-            || task.posture == Posture::Misses && !self.robot.is_floating()
+    fn is_final(&self, miss: GoalError) -> bool {
+        !self.robot.is_floating() || miss == GoalError::InCollision
     }
 
-    fn settles_for_nearest(&self, task: &Task) -> bool {
-        task.posture == Posture::Misses && self.aims_at_posture(task)
+    fn aims_at_posture(&self, task: &Task) -> bool {
+        task.ladder.attempt().ends_at_posture
+            || matches!(task.posture, Posture::Misses(cause) if self.is_final(cause))
+    }
+
+    /// Why the task settles for less than its target, if it does.
+    fn shortfall(&self, task: &Task) -> Option<GoalError> {
+        match task.posture {
+            Posture::Misses(cause) if self.aims_at_posture(task) => Some(cause),
+            _ => None,
+        }
     }
 
     /// The length of the move to solve for in this cycle, if there is one.
@@ -333,10 +478,10 @@ impl Reach {
         self.kinematics.set_state(&end.q, &end.v);
         let goal = frame_goal(self.frame, &task.target, cycle.options);
         let miss = goal.miss(&self.kinematics.frame_pose(self.frame));
-        !self.settles_for_nearest(task) && (miss.distance > DRIFT.0 || miss.angle > DRIFT.1)
+        self.shortfall(task).is_none() && (miss.distance > DRIFT.0 || miss.angle > DRIFT.1)
     }
 
-    /// One cycle's share of the present attempt. An error is why that attempt is over.
+    /// One cycle's share of a solve.
     fn solve(
         &mut self,
         task: &mut Task,
@@ -372,6 +517,7 @@ impl Reach {
         match outcome {
             Ok(()) => (task.solving, task.trouble) = (Solving::Warm(0), None),
             Err(Flaw::Unfinished) if spent < PATIENCE => task.solving = Solving::Warm(spent),
+            Err(Flaw::Failed(COLLIDES)) => return Err(COLLIDES),
             Err(flaw) => {
                 report.failed_solves += 1;
                 return Err(match flaw {
@@ -397,8 +543,8 @@ impl Reach {
             (.., Some(_)) => Phase::Moving,
             (.., None) => Phase::Planning,
         };
-        let nearest = self.settles_for_nearest(task);
-        Progress { phase, nearest }
+        let short = self.shortfall(task);
+        Progress { phase, short }
     }
 }
 
@@ -409,13 +555,15 @@ fn must_meet(named: bool, options: &Options) -> bool {
 
 /// Goes on to the next attempt. After the last, a named goal ends, and any other waits a while.
 fn fail(task: &mut Task, cause: &'static str, named: bool, now: f64) -> Result<(), Outcome> {
-    task.solving = Solving::AT_ONCE;
+    (task.route, task.solving) = (Route::Direct, Solving::AT_ONCE);
     // The plan that the robot has still leads to the goal.
     if task.promise().is_some() {
         return Ok(());
     }
     task.trouble = Some(cause);
-    if !task.ladder.climb() {
+    // The other attempts differ only in what they ask of the solver.
+    if cause == NO_WAY || !task.ladder.climb() {
+        task.ladder.restart();
         task.solving = Solving::Cold(now + RETRY);
         if named {
             return Err(Outcome::NoPlan(cause));

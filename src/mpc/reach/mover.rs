@@ -12,7 +12,7 @@ use crate::dynamics::Kinematics;
 use crate::dynamics::ik::FrameGoal;
 use crate::model::FrameId;
 use crate::mpc::effort::Efforts;
-use crate::mpc::gate::Gate;
+use crate::mpc::gate::{COLLIDES, Gate};
 use crate::mpc::goal::frame_goal;
 use crate::mpc::plan::{advance, blend};
 use crate::mpc::tuning::reach::{IMBALANCE, ON_GOAL, QUICK_ITERATIONS, SLACK};
@@ -162,6 +162,8 @@ impl Mover {
             false => Err("a contact would slide"),
         };
         checked.map_err(|cause| match summary.status {
+            // The solver knows no shapes, so more iterations would not clear them.
+            _ if cause == COLLIDES => Flaw::Failed(cause),
             Status::MaxIterations | Status::TimeBudget => Flaw::Unfinished,
             Status::Converged => Flaw::Failed(cause),
             status => Flaw::Failed(status.advice()),

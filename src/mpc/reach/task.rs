@@ -2,6 +2,7 @@
 
 use nalgebra::Isometry3;
 
+use crate::mpc::GoalError;
 use crate::seed::Ladder;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -10,6 +11,8 @@ pub(super) enum Purpose {
     Move(Option<f64>),
     /// To follow a stream.
     Track,
+    /// To go along a path.
+    Follow,
     /// To mend a plan that has ended, and has since drifted off the goal.
     Correct,
 }
@@ -20,14 +23,22 @@ pub(super) enum Posture {
     Outdated,
     Sought,
     Meets,
-    /// It is only the nearest.
-    Misses,
+    /// It is only the nearest, for this cause.
+    Misses(GoalError),
 }
 
-impl Posture {
-    pub fn of(meets: bool) -> Self {
-        if meets { Self::Meets } else { Self::Misses }
-    }
+/// How the robot is to get there.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Route {
+    /// By the solver's plan, which is solved again in each cycle.
+    Direct,
+    /// The robot must come to rest first: for a path, or for a detour where that plan would touch
+    /// something.
+    Halting,
+    /// The path or the detour is being found.
+    Searching,
+    /// By a plan that is followed as it is.
+    Fixed,
 }
 
 /// Where the solver stands with the present attempt.
@@ -49,6 +60,7 @@ pub(super) struct Task {
     pub target: Isometry3<f64>,
     pub purpose: Purpose,
     pub posture: Posture,
+    pub route: Route,
     pub ladder: Ladder,
     pub solving: Solving,
     /// When the robot's plan arrives, once it has one for this target.
@@ -66,6 +78,10 @@ impl Task {
             target,
             purpose,
             posture,
+            route: match purpose {
+                Purpose::Follow => Route::Halting,
+                _ => Route::Direct,
+            },
             ladder,
             solving: Solving::AT_ONCE,
             arrival: None,

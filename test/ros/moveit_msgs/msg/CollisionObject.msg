@@ -1,0 +1,10 @@
+std_msgs/Header header
+geometry_msgs/Pose pose
+string id
+SolidPrimitive[] primitives
+geometry_msgs/Pose[] primitive_poses
+Mesh[] meshes
+geometry_msgs/Pose[] mesh_poses
+Plane[] planes
+geometry_msgs/Pose[] plane_poses
+byte operation

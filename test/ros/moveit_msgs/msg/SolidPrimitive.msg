@@ -1,0 +1,2 @@
+uint8 type
+float64[<=3] dimensions
