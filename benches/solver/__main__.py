@@ -3,13 +3,14 @@
 import argparse
 import subprocess
 
-from . import clutter, control, film, hessians, limits, paper, robots, speed
+from . import clutter, control, film, hessians, kinds, limits, paper, robots, speed
 from .command import ROOT
 from .pages import publish
 
 SUITES = {
     "paper": ("results.md", paper.SECTIONS | hessians.SECTIONS),
     "limits": ("results.md", limits.SECTIONS),
+    "kinds": ("results.md", kinds.SECTIONS),
     "robots": ("results.md", robots.SECTIONS),
     "clutter": ("obstacles.md", clutter.SECTIONS),
     "speed": ("speed.md", speed.SECTIONS),

@@ -101,7 +101,8 @@ def with_damping(robot: Reference, rng: Generator) -> Document:
 
 
 def lean_and_stop(rng: Generator) -> Reference:
-    robot = standing(pick(rng, list(FEET)))
+    # The maker's posture of simple_humanoid is 0.42 rad outside its limits, so it has no plan.
+    robot = standing(pick(rng, [name for name in FEET if name != "simple_humanoid"]))
     sway = 0.1 if len(robot.problem["contacts"]) == 4 else 0.02
     shift = rng.uniform([-sway, -sway, -0.12], [sway, sway, -0.02]) * leg_length(robot)
     goal = {"type": "com", "position": list(centre(robot, robot.q0) + shift)}

@@ -12,9 +12,10 @@ use super::{Data, Hold, Tree};
 use crate::simd::Lanes;
 
 /// Contact rows count as dependent when this little of a diagonal entry of J M⁻¹ Jᵀ is its own.
-const DEPENDENT: f64 = 1e-6;
-/// They are then solved with this share of the mean diagonal entry added, and refined this often.
-const SHIFT: f64 = 1e-6;
+const DEPENDENT: f64 = 1e-2;
+/// They are then solved with this share of the least diagonal entry added, and refined this often.
+/// What that leaves of a weak row shows in the stage's rows, so it costs no exactness.
+const SHIFT: f64 = 2e-2;
 const REFINEMENTS: usize = 6;
 
 pub(crate) struct Forward<T> {
@@ -173,9 +174,11 @@ impl<T: Lanes> Forward<T> {
         if cholesky(matrix, n, T::zero(), factor) {
             return cholesky_solve(factor, b);
         }
-        let mut shift = T::zero();
+        let mut shift = T::splat(f64::MAX);
         for i in 0..n {
-            shift = matrix[i * (n + 1)].mul_add(T::splat(SHIFT / n as f64), shift);
+            let share = matrix[i * (n + 1)] * T::splat(SHIFT);
+            // A row that no joint moves has nothing to say of the others' size.
+            shift = share.if_above(T::splat(1e-15), shift.if_above(share, share, shift), shift);
         }
         cholesky(matrix, n, shift, factor);
         let (solution, rest) = self.spare.split_at_mut(n);

@@ -2,12 +2,14 @@
 //!
 //! With L Lᵀ = Q_zz and [k K_x K_c] = L⁻¹ [Q_z Q_zx Q_zc], the policy is
 //! δz = −L⁻ᵀ (k + K_x δx + K_c β). The paper's π̂, Π and π̌ are L⁻ᵀ times those three.
+//! A Q_zz that is not definite has L D Lᵀ, and D then stands in every product of two of these.
 
 use super::nullspace::Nullspace;
+use super::root::Root;
 use super::schur::Schur;
 use super::scratch::Scratch;
 use super::stage::{Quadratic, Shape, Stage};
-use super::{Failure, Method, Pass};
+use super::{Failure, Method, Pass, Softness};
 use crate::matrix::{Mat, Mode, Part, Pivoting, add_scaled, refill, zeros};
 use crate::simd::Isa;
 
@@ -81,8 +83,7 @@ pub(super) struct Factor {
     rows: Rows,
     /// The rows' memory, while the node has none.
     idle: Rows,
-    /// L⁻¹
-    root: Mat,
+    pub root: Root,
     kx: Mat,
     kc: Mat,
     k: Vec<f64>,
@@ -102,7 +103,7 @@ impl Factor {
             value: Value::new(isa, nx, nr),
             rows,
             idle: Rows::None,
-            root: Mat::new(isa, nu, nu),
+            root: Root::new(isa, nu),
             kx: Mat::new(isa, nu, nx),
             kc: Mat::new(isa, nu, nr),
             k: zeros(nu),
@@ -122,9 +123,22 @@ impl Factor {
         }
     }
 
-    pub fn find_basis(&mut self, stage: &Stage, pivoting: Pivoting, s: &mut Scratch) {
+    pub fn find_basis(
+        &mut self,
+        stage: &Stage,
+        pivoting: Pivoting,
+        softness: Softness,
+        s: &mut Scratch,
+    ) {
         if let Rows::Nullspace(rows) = &mut self.rows {
-            rows.find_basis(stage, pivoting, s);
+            rows.find_basis(stage, pivoting, softness, s);
+        }
+    }
+
+    pub fn least_pivot(&self) -> f64 {
+        match &self.rows {
+            Rows::Nullspace(rows) => rows.least_pivot,
+            Rows::None | Rows::Schur(_) => 1.0,
         }
     }
 
@@ -136,12 +150,14 @@ impl Factor {
         }
     }
 
-    /// The endpoint-independent pass: Q from V′, then V_xx = Q_xx − K_xᵀ K_x.
+    /// The endpoint-independent pass: Q from V′, then V_xx = Q_xx − K_xᵀ K_x. Unless
+    /// `may_be_indefinite`, Q_zz must be positive definite.
     pub fn factorize(
         &mut self,
         stage: &Stage,
         next: &Value,
         blend: f64,
+        may_be_indefinite: bool,
         s: &mut Scratch,
     ) -> Result<(), Failure> {
         let (Shape { nx, nu, .. }, vxx) = (stage.shape, &mut self.value.xx);
@@ -158,17 +174,22 @@ impl Factor {
         stage.add_hessian(blend, &mut q, &mut s.spare);
         match &mut self.rows {
             Rows::None => {}
-            Rows::Nullspace(rows) => rows.reduce(vxx, s),
+            Rows::Nullspace(rows) => {
+                rows.reduce(vxx, s);
+                rows.stiffen(stage, vxx, s);
+            }
             Rows::Schur(rows) => rows.stiffen(blend != 0.0, stage, vxx, s),
         }
-        if !self.root.inverse_cholesky(&mut s.quu, 1e-15) {
+        if !(self.root).factorize(&mut s.quu, may_be_indefinite.then_some(&mut s.spare)) {
             return Err(Failure::NotConvex);
         }
+        let root = &self.root.inverse;
         self.kx
-            .product(Mode::Set, Part::All, self.root.left().lower(), s.qux.view());
-        vxx.product(Mode::Subtract, Part::Upper, self.kx.t(), self.kx.view());
+            .product(Mode::Set, Part::All, root.left().lower(), s.qux.view());
+        let signed = self.root.signed(&self.kx, &mut s.spare);
+        vxx.product(Mode::Subtract, Part::Upper, self.kx.t(), signed.view());
         if let Rows::Schur(rows) = &mut self.rows {
-            rows.factorize(stage, &self.root, &self.kx, vxx, s)?;
+            rows.factorize(stage, root, &self.kx, vxx, s)?;
         }
         vxx.mirror();
         Ok(())
@@ -183,10 +204,15 @@ impl Factor {
         if let Rows::Nullspace(rows) = &mut self.rows {
             rows.reduce_endpoint(vxc, s);
         }
-        self.kc
-            .product(Mode::Set, Part::All, self.root.left().lower(), s.qux.view());
-        vxc.product(Mode::Subtract, Part::All, self.kx.t(), self.kc.view());
-        reach.product(Mode::Add, Part::Upper, self.kc.t(), self.kc.view());
+        self.kc.product(
+            Mode::Set,
+            Part::All,
+            self.root.inverse.left().lower(),
+            s.qux.view(),
+        );
+        let signed = self.root.signed(&self.kc, &mut s.spare);
+        vxc.product(Mode::Subtract, Part::All, self.kx.t(), signed.view());
+        reach.product(Mode::Add, Part::Upper, self.kc.t(), signed.view());
         if let Rows::Schur(rows) = &mut self.rows {
             rows.add_endpoint(&self.kc, vxc, reach, s);
         }
@@ -201,7 +227,7 @@ impl Factor {
         miss: &mut [f64],
         s: &mut Scratch,
     ) {
-        let ([ahead, qu, spare, _], vx) = (&mut s.vectors, &mut self.value.x);
+        let ([ahead, qu, spare, left], vx) = (&mut s.vectors, &mut self.value.x);
         let ahead = &mut ahead[..stage.shape.next];
         ahead.copy_from_slice(&next.x);
         if pass != Pass::Again {
@@ -213,12 +239,15 @@ impl Factor {
         stage.pull_back(&stage.gradient, vx, qu);
         stage.transition.pull(ahead, vx, qu);
         if let Rows::Nullspace(rows) = &mut self.rows {
+            rows.add_price(stage, vx, qu, [left, spare]);
             rows.reduce_gradient(&stage.h, vx, qu, miss);
         }
         self.k.fill(0.0);
-        self.root.apply(1.0, qu, &mut self.k);
+        self.root.inverse.apply(1.0, qu, &mut self.k);
+        self.root.sign(&mut self.k);
         self.kx.apply_transposed(-1.0, &self.k, vx);
         self.kc.apply_transposed(-1.0, &self.k, miss);
+        self.root.sign(&mut self.k);
         if let Rows::Schur(rows) = &mut self.rows {
             rows.add_gradient(&stage.h, &self.k, vx, miss, spare);
         }
@@ -233,7 +262,7 @@ impl Factor {
         policy: Policy<'_>,
         s: &mut Scratch,
     ) {
-        let ([pull, z, spare, unused], nz) = (&mut s.vectors, self.root.rows());
+        let ([pull, z, spare, unused], nz) = (&mut s.vectors, self.root.inverse.rows());
         let (offset, wanted, gamma) = match policy {
             Policy::Feedback => (false, false, &mut unused[..]),
             Policy::Control => (true, false, &mut unused[..]),
@@ -245,26 +274,27 @@ impl Factor {
         }
         self.kx.apply(1.0, x, pull);
         self.kc.apply(1.0, beta, pull);
+        self.root.sign(pull);
         if let Rows::Schur(rows) = &self.rows {
             rows.multiplier(offset, (x, beta), gamma, pull, spare);
         }
         if let Rows::Nullspace(rows) = &self.rows {
             z[..nz].fill(0.0);
-            self.root.apply_transposed(-1.0, pull, z);
+            self.root.inverse.apply_transposed(-1.0, pull, z);
             rows.expand(offset, x, &z[..nz], u, spare);
             if wanted {
                 rows.multiplier(x, z, beta, gamma, spare);
             }
         } else {
             u[..nz].fill(0.0);
-            self.root.apply_transposed(-1.0, pull, u);
+            self.root.inverse.apply_transposed(-1.0, pull, u);
         }
     }
 
     /// The multiplications and additions that `factorize` needs, counting one triangle of each
     /// symmetric product and none of the zeros that it skips.
     pub fn flops(&self, stage: &Stage) -> f64 {
-        let (Shape { nx, nu, nh, .. }, nz) = (stage.shape, self.root.rows());
+        let (Shape { nx, nu, nh, .. }, nz) = (stage.shape, self.root.inverse.rows());
         let outputs = stage.spans.iter().enumerate().map(|(i, span)| {
             2 * span.1.saturating_sub(span.0) * if i < nx { nx - i } else { nx + nu }
         });

@@ -5,7 +5,7 @@ use nalgebra::DMatrix;
 use super::factor::Policy;
 use super::multiplier::Multiplier;
 use super::stage::Stage;
-use super::{Failure, Method, Riccati};
+use super::{Failure, Method, Riccati, Softness};
 use crate::matrix::Pivoting;
 
 /// For each node, the derivative of its signals (x, u, y) by its state, when the rest of the
@@ -22,7 +22,7 @@ pub(crate) fn feedback_gains(
     let (method, n) = (Method::Nullspace(Pivoting::Qr), stages.len() - 1);
     let mut riccati = Riccati::new(stages, method, 1, 1);
     riccati.stiffness = stiffness;
-    riccati.find_bases(stages);
+    riccati.find_bases(stages, Softness::default());
     riccati.factorize(stages, blend)?;
     let (segment, nr) = (&mut riccati.segments[0], stages[n].shape.nh);
     let mut multiplier = Multiplier::new(stages[0].hx.isa(), nr, method);

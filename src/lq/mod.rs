@@ -10,6 +10,7 @@ mod join;
 mod multiplier;
 mod nullspace;
 mod riccati;
+mod root;
 mod schur;
 mod scratch;
 mod segment;
@@ -33,6 +34,15 @@ pub(crate) enum Method {
     Schur,
 }
 
+/// Which stagewise rows are a cost and not a constraint.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Softness {
+    /// Unit rows whose own part is shorter than this, beside those that have none.
+    pub below: f64,
+    /// The weight of what they leave.
+    pub price: f64,
+}
+
 /// What a solve with the factors takes in and gives out.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Pass {
@@ -47,7 +57,7 @@ pub(crate) enum Pass {
 /// Why a factorization failed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Failure {
-    /// Some Q_zz is not positive definite.
+    /// The cost is not convex where the rows hold.
     NotConvex,
     /// A Schur complement is singular.
     DependentRows,

@@ -1,5 +1,6 @@
 //! The endpoint multiplier β⁺, from S β⁺ = r̂ with S = r_x δX_N and r̂ = r̄ + r_x δx̂_N.
 
+use super::root::Root;
 use super::schur::DEPENDENT;
 use super::{Failure, Method};
 use crate::matrix::{Elimination, Mat, dot, zeros};
@@ -7,6 +8,8 @@ use crate::simd::Isa;
 
 /// S holds squares, so this drops a row whose own part is about a millionth of it.
 const RANK_TOLERANCE: f64 = 1e-12;
+/// A compliance below this share of S would be lost in its rounding.
+const LEAST_COMPLIANCE: f64 = 1e-14;
 /// A row that the controls move this much less than they move the best is out of their reach.
 const UNCONTROLLABLE: f64 = 1e-22;
 
@@ -21,6 +24,8 @@ pub(super) struct Multiplier {
     rank: usize,
     /// The nullspace forms' pseudo-inverse of S's basic columns; for `schur`, a Cholesky factor's inverse.
     inverse: Mat,
+    /// Of S + μ.
+    root: Root,
     work: Mat,
     vectors: [Vec<f64>; 2],
 }
@@ -36,6 +41,7 @@ impl Multiplier {
             order: vec![0; nr],
             rank: 0,
             inverse: square(),
+            root: Root::new(isa, nr),
             work: square(),
             vectors: [zeros(nr), zeros(nr)],
         }
@@ -110,6 +116,33 @@ impl Multiplier {
             self.reach.apply_transposed(1.0, &self.vectors[0], beta);
         }
         self.refine(miss, beta);
+    }
+
+    /// Factorizes S + μ for rows of the compliance μ. It must have this many negative eigenvalues.
+    pub fn factorize_yielding(
+        &mut self,
+        reach: &Mat,
+        compliance: f64,
+        negatives: usize,
+    ) -> Result<(), Failure> {
+        self.work.assign(reach.view());
+        for i in 0..reach.rows() {
+            self.work[(i, i)] += compliance.max(LEAST_COMPLIANCE * reach[(i, i)].abs());
+        }
+        let is_regular = self.root.factorize(&mut self.work, Some(&mut self.reach));
+        (is_regular && self.root.negatives == negatives)
+            .then_some(())
+            .ok_or(Failure::NotConvex)
+    }
+
+    /// Writes β = (S + μ)⁻¹ `miss`.
+    pub fn solve_yielding(&mut self, miss: &[f64], beta: &mut [f64]) {
+        let half = &mut self.vectors[0];
+        half.fill(0.0);
+        self.root.inverse.apply(1.0, miss, half);
+        self.root.sign(half);
+        beta.fill(0.0);
+        self.root.inverse.apply_transposed(1.0, half, beta);
     }
 
     fn refine(&mut self, miss: &[f64], beta: &mut [f64]) {

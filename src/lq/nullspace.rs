@@ -8,10 +8,14 @@
 //! ```
 //!
 //! so the paper's Z is [G_z; I]. None of this depends on the value function.
+//!
+//! Rows that depend on the others leave e + E_x δx + E_z δz, with [E_x E_z e] = [h_x h_N h̄] + h_B [G_x G_z g].
+//! So do rows that nearly do, where the caller would rather price them than let them dictate δu_B.
 
+use super::Softness;
 use super::scratch::Scratch;
 use super::stage::{Shape, Stage};
-use crate::matrix::{Mat, Mode, Part, Pivoting, zeros};
+use crate::matrix::{Mat, Mode, Part, Pivoting, add_scaled, zeros};
 use crate::simd::Isa;
 
 /// Unit rows whose own part is shorter than this depend on the others.
@@ -19,6 +23,12 @@ const RANK_TOLERANCE: f64 = 1e-9;
 
 pub(super) struct Nullspace {
     pub rank: usize,
+    /// The shortest own part of a unit row that is eliminated.
+    pub least_pivot: f64,
+    /// Whether a row that is left out has a part of its own.
+    pub is_weak: bool,
+    /// The weight of what the rows leave.
+    price: f64,
     /// The basic entries of u, then the free ones.
     order: Vec<usize>,
     inverse: Mat,
@@ -39,6 +49,9 @@ impl Nullspace {
         let most = nh.min(nu);
         Self {
             rank: 0,
+            least_pivot: 1.0,
+            is_weak: false,
+            price: 0.0,
             order: (0..nu).collect(),
             inverse: Mat::new(isa, most, nh),
             gx: Mat::new(isa, most, nx),
@@ -56,14 +69,27 @@ impl Nullspace {
         self.order.resize(shape.nu, 0);
     }
 
-    pub fn find_basis(&mut self, stage: &Stage, pivoting: Pivoting, s: &mut Scratch) {
+    pub fn find_basis(
+        &mut self,
+        stage: &Stage,
+        pivoting: Pivoting,
+        softness: Softness,
+        s: &mut Scratch,
+    ) {
         self.rank = s.elimination.factorize(
             &stage.hu,
             pivoting,
-            RANK_TOLERANCE,
+            RANK_TOLERANCE.max(softness.below),
             &mut self.order,
             &mut self.inverse,
         );
+        let [taken, refused] = s.elimination.pivots;
+        (self.least_pivot, self.is_weak) = (taken, refused > RANK_TOLERANCE);
+        self.price = if self.rank < stage.shape.nh {
+            softness.price
+        } else {
+            0.0
+        };
         s.spare
             .gather(&stage.hu, 0..stage.shape.nh, &self.order[self.rank..]);
         self.gx.product(
@@ -105,6 +131,65 @@ impl Nullspace {
             .product(Mode::Add, Part::All, self.gz.t(), self.wx.view());
         s.quu
             .product(Mode::Add, Part::Upper, self.gz.t(), self.wz.view());
+    }
+
+    /// Adds the price of what the rows leave to Q_xx, Q_zx and Q_zz.
+    pub fn stiffen(&self, stage: &Stage, qxx: &mut Mat, s: &mut Scratch) {
+        if self.price == 0.0 {
+            return;
+        }
+        let ((basic, free), [ex, ez], nh) = (
+            self.order.split_at(self.rank),
+            &mut s.leftover,
+            stage.shape.nh,
+        );
+        s.spare.gather(&stage.hu, 0..nh, basic);
+        ex.assign(stage.hx.view());
+        ez.gather(&stage.hu, 0..nh, free);
+        for (left, by_basic) in [(&mut *ex, &self.gx), (&mut *ez, &self.gz)] {
+            left.product(Mode::Add, Part::All, s.spare.left(), by_basic.view());
+            left.padded_mut()
+                .iter_mut()
+                .for_each(|entry| *entry *= self.price.sqrt());
+        }
+        qxx.product(Mode::Add, Part::Upper, ex.t(), ex.view());
+        s.qux.product(Mode::Add, Part::All, ez.t(), ex.view());
+        s.quu.product(Mode::Add, Part::Upper, ez.t(), ez.view());
+    }
+
+    /// Adds the gradient of that price to Q_x and Q_u. It is square to h_B, so `reduce_gradient` keeps it whole.
+    pub fn add_price(
+        &self,
+        stage: &Stage,
+        qx: &mut [f64],
+        qu: &mut [f64],
+        [left, spare]: [&mut [f64]; 2],
+    ) {
+        if self.price > 0.0 {
+            let left = &mut left[..stage.shape.nh];
+            left.copy_from_slice(&stage.h);
+            self.keep_leftover(&stage.hu, left, spare);
+            stage.hx.apply_transposed(self.price, left, qx);
+            stage.hu.apply_transposed(self.price, left, qu);
+        }
+    }
+
+    /// Adds to γ⁺ the price times what the step (δx, δu) leaves.
+    pub fn add_pull(
+        &self,
+        stage: &Stage,
+        step: &[f64],
+        gamma: &mut [f64],
+        [left, spare]: [&mut [f64]; 2],
+    ) {
+        if self.price > 0.0 {
+            let left = &mut left[..stage.shape.nh];
+            left.copy_from_slice(&stage.h);
+            stage.add_row_change(1.0, step, left);
+            // Rounding in the rows that are met would count at the same price.
+            self.keep_leftover(&stage.hu, left, spare);
+            add_scaled(gamma, self.price, left);
+        }
     }
 
     /// The same for the endpoint's columns, which leaves Q_zc in `s.qux`.
@@ -179,17 +264,13 @@ impl Nullspace {
         self.inverse.apply_transposed(-1.0, spare, gamma);
     }
 
-    /// Keeps of `h` the part that the control can remove.
-    pub fn project(&self, hu: &Mat, h: &mut [f64], spare: &mut [f64]) {
+    /// Takes out of `h` the part that the basic entries can remove.
+    pub fn keep_leftover(&self, hu: &Mat, h: &mut [f64], spare: &mut [f64]) {
         spare[..self.rank].fill(0.0);
         self.inverse.apply(1.0, h, spare);
         for (i, h) in h.iter_mut().enumerate() {
-            let row = hu.row(i);
-            *h = self.order[..self.rank]
-                .iter()
-                .zip(&*spare)
-                .map(|(&j, x)| row[j] * x)
-                .sum();
+            let (row, basic) = (hu.row(i), self.order[..self.rank].iter());
+            *h -= basic.zip(&*spare).map(|(&j, x)| row[j] * x).sum::<f64>();
         }
     }
 }

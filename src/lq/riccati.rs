@@ -8,7 +8,7 @@ use super::multiplier::Multiplier;
 use super::scratch::Scratch;
 use super::segment::Segment;
 use super::stage::{Quadratic, Shape, Stage};
-use super::{Failure, Method, Pass};
+use super::{Failure, Method, Pass, Softness};
 use crate::matrix::{Mode, Part, zeros};
 use crate::parallel::{Share, even_shares, share_out};
 use crate::simd::Isa;
@@ -27,10 +27,12 @@ pub(crate) struct Riccati {
     /// ρ of the cost ½ ρ‖r‖² on the linearized endpoint rows. Where those are met it leaves the
     /// solution as it is, and makes the endpoint-independent pass convex and stable.
     pub stiffness: f64,
-    /// Whether the endpoint rows are constraints. If not, that cost stands in for them.
-    pub enforced: bool,
+    /// The endpoint rows are left at this many times β. With 0 they are constraints, and with
+    /// infinity that cost alone stands in for them. Between, they cost as with ρ + 1/`compliance`,
+    /// which may be far more than V_xx could hold.
+    pub compliance: f64,
     /// What is left of the endpoint rows after the step.
-    pub residual: Vec<f64>,
+    pub(super) residual: Vec<f64>,
     /// The last factorization's time: the two passes, and their critical path.
     pub times: [Duration; 3],
 }
@@ -83,7 +85,7 @@ impl Riccati {
                 .collect(),
             multiplier: Multiplier::new(isa, nr, method),
             stiffness: 0.0,
-            enforced: true,
+            compliance: 0.0,
             residual: zeros(nr),
             times: [Duration::ZERO; 3],
         }
@@ -97,7 +99,7 @@ impl Riccati {
     }
 
     /// Finds every node's nullspace. It must run whenever h_x or h_u change.
-    pub fn find_bases(&mut self, stages: &[Stage]) {
+    pub fn find_bases(&mut self, stages: &[Stage], softness: Softness) {
         if let Method::Nullspace(pivoting) = self.method {
             let items = (stages, &mut self.factors[..]);
             share_out(
@@ -106,7 +108,7 @@ impl Riccati {
                 items,
                 &|finder, (stages, factors)| {
                     for (stage, factor) in stages.iter().zip(factors) {
-                        factor.find_basis(stage, pivoting, &mut finder.1);
+                        factor.find_basis(stage, pivoting, softness, &mut finder.1);
                     }
                 },
             );
@@ -118,8 +120,15 @@ impl Riccati {
     pub fn factorize(&mut self, stages: &[Stage], blend: f64) -> Result<(), Failure> {
         let last = &stages[stages.len() - 1];
         self.set_terminal_value(last, blend);
-        if let Some(join) = &mut self.join {
-            join.guess_ends(&mut self.segments);
+        // Rows with large multipliers make the cost convex only where they hold, past what any ρ that
+        // V_xx can bear makes up for. S then tells: it must have as many negative eigenvalues as Q_zz.
+        let may_be_indefinite =
+            blend != 0.0 && self.compliance.is_normal() && self.method != Method::Schur;
+        match &mut self.join {
+            Some(join) => join.guess_ends(&mut self.segments),
+            None => {
+                self.segments[0].most_negatives = usize::from(may_be_indefinite) * last.shape.nh
+            }
         }
         share_out(
             self.parallel,
@@ -148,10 +157,12 @@ impl Riccati {
             .join
             .as_ref()
             .map_or(&self.segments[0], |join| &join.whole);
-        let outcome = if self.enforced {
-            self.multiplier.factorize(&whole.reach, &last.hx)
-        } else {
-            Ok(())
+        let outcome = match self.compliance {
+            0.0 => self.multiplier.factorize(&whole.reach, &last.hx),
+            f64::INFINITY => Ok(()),
+            compliance => {
+                (self.multiplier).factorize_yielding(&whole.reach, compliance, whole.negatives)
+            }
         };
         let serial = began.elapsed();
         self.times[1] += serial;
@@ -223,10 +234,10 @@ impl Riccati {
             .join
             .as_mut()
             .map_or(&mut self.segments[0], |join| &mut join.whole);
-        if self.enforced {
-            self.multiplier.solve(&whole.miss, &mut whole.beta);
-        } else {
-            whole.beta.fill(0.0);
+        match self.compliance {
+            0.0 => self.multiplier.solve(&whole.miss, &mut whole.beta),
+            f64::INFINITY => whole.beta.fill(0.0),
+            _ => self.multiplier.solve_yielding(&whole.miss, &mut whole.beta),
         }
         if let Some(join) = &mut self.join {
             join.forward(&mut self.segments);
@@ -266,22 +277,26 @@ impl Riccati {
         }
     }
 
-    /// Whether any node's stagewise rows depend on each other.
-    pub fn has_dependent_rows(&self, stages: &[Stage]) -> bool {
+    /// The shortest own part of any unit row that is eliminated.
+    pub fn least_pivot(&self) -> f64 {
         self.factors
             .iter()
-            .zip(stages)
-            .any(|(factor, stage)| factor.dependent(stage).is_some())
+            .map(Factor::least_pivot)
+            .fold(1.0, f64::min)
     }
 
-    /// Keeps of node `k`'s rows `h` the part that its control can remove.
-    pub fn project(&mut self, k: usize, stage: &Stage, h: &mut [f64]) {
-        if let Some(rows) = self
-            .factors
-            .get(k)
-            .and_then(|factor| factor.dependent(stage))
-        {
-            rows.project(&stage.hu, h, &mut self.segments[0].scratch.vectors[0]);
+    /// Whether node `k`'s control leaves some of its rows and, if so, whether only since they are soft.
+    pub fn leaves_rows(&self, k: usize, stage: &Stage) -> Option<bool> {
+        Some(self.factors.get(k)?.dependent(stage)?.is_weak)
+    }
+
+    /// Keeps of node `k`'s rows `h` the part that its control leaves.
+    pub fn keep_leftover(&mut self, k: usize, stage: &Stage, h: &mut [f64]) {
+        match self.factors[k].dependent(stage) {
+            Some(rows) => {
+                rows.keep_leftover(&stage.hu, h, &mut self.segments[0].scratch.vectors[0])
+            }
+            None => h.fill(0.0),
         }
     }
 

@@ -9,6 +9,8 @@ pub(super) struct Scratch {
     pub qux: Mat,
     pub quu: Mat,
     pub spare: Mat,
+    /// E_x and E_z of rows that are priced.
+    pub leftover: [Mat; 2],
     pub elimination: Elimination,
     pub vectors: [Vec<f64>; 4],
 }
@@ -22,6 +24,7 @@ impl Scratch {
             qux: Mat::new(isa, rows, cols),
             quu: Mat::new(isa, rows, cols),
             spare: Mat::new(isa, rows, cols),
+            leftover: [shape.nx, shape.nu].map(|cols| Mat::new(isa, shape.nh, cols)),
             elimination: Elimination::new(isa, shape.nh, shape.nu),
             vectors: std::array::from_fn(|_| zeros(rows)),
         }

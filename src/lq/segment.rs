@@ -25,6 +25,9 @@ pub(super) struct Segment {
     /// Where the forward pass ends.
     pub last_state: Vec<f64>,
     pub outcome: Result<(), Failure>,
+    /// The negative eigenvalues of all its Q_zz, and how many it may have.
+    pub negatives: usize,
+    pub most_negatives: usize,
     /// The time of each pass in the last factorization.
     pub times: [Duration; 2],
 }
@@ -61,6 +64,8 @@ impl Segment {
             beta: zeros(nr),
             last_state: zeros(last),
             outcome: Ok(()),
+            negatives: 0,
+            most_negatives: 0,
             times: [Duration::ZERO; 2],
         }
     }
@@ -75,12 +80,22 @@ impl Segment {
     ) -> Result<(), Failure> {
         let block = (16_384 / self.last_state.len().pow(2).max(1)).max(1);
         self.reach.clear();
-        self.times = [Duration::ZERO; 2];
+        (self.times, self.negatives) = ([Duration::ZERO; 2], 0);
         for first in (0..self.len).step_by(block).rev() {
             let (nodes, began) = (first..self.len.min(first + block), Instant::now());
             for k in nodes.clone().rev() {
                 let (factor, next) = with_next(factors, k, &self.end);
-                factor.factorize(&stages[k], next, blend, &mut self.scratch)?;
+                factor.factorize(
+                    &stages[k],
+                    next,
+                    blend,
+                    self.most_negatives > 0,
+                    &mut self.scratch,
+                )?;
+                self.negatives += factor.root.negatives;
+                if self.negatives > self.most_negatives {
+                    return Err(Failure::NotConvex);
+                }
             }
             let between = Instant::now();
             for k in nodes.rev().filter(|_| !self.miss.is_empty()) {
@@ -132,6 +147,10 @@ impl Segment {
                     .get(k + 1)
                     .map_or(&self.end, |next| &next.value)
                     .gradient(next, &self.beta, &mut step.costate);
+                if let Some(rows) = factors[k].dependent(stage) {
+                    let [left, spare, ..] = &mut self.scratch.vectors;
+                    rows.add_pull(stage, &step.signals, &mut step.multiplier, [left, spare]);
+                }
             }
             stage.push_forward(&mut step.signals);
         }

@@ -184,6 +184,12 @@ impl Stage {
         }
     }
 
+    /// `rows += factor · (h_x δx + h_u δu)`
+    pub fn add_row_change(&self, factor: f64, step: &[f64], rows: &mut [f64]) {
+        self.hx.apply(factor, step, rows);
+        self.hu.apply(factor, &step[self.shape.nx..], rows);
+    }
+
     /// Fills in δy from δx and δu.
     pub fn push_forward(&self, signals: &mut [f64]) {
         let (z, y) = signals.split_at_mut(self.shape.first_output());

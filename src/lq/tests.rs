@@ -207,6 +207,17 @@ impl Dense {
         all
     }
 
+    /// Turns a part of the rows from `first` on into a cost. `part` projects on it.
+    fn price(&mut self, first: usize, part: &DMatrix<f64>, price: f64) {
+        let mut rows = self.rows.rows_mut(first, part.nrows());
+        let mut residual = self.residual.rows_mut(first, part.nrows());
+        let (priced, left) = (part * &rows, part * &residual);
+        self.hessian += priced.tr_mul(&priced) * price;
+        self.gradient += priced.tr_mul(&left) * price;
+        rows -= priced;
+        residual -= left;
+    }
+
     /// The least-squares solution of the KKT system: the rows are first replaced by an orthonormal
     /// basis of their range.
     fn solve(&self) -> DVector<f64> {
@@ -247,9 +258,17 @@ fn direction(
     stiffness: f64,
 ) -> Result<Vec<Step>, Failure> {
     let mut riccati = Riccati::new(stages, method, segments, 1);
-    let mut steps: Vec<_> = stages.iter().map(|stage| Step::new(stage.shape)).collect();
     riccati.stiffness = stiffness;
-    riccati.find_bases(stages);
+    soft_direction(stages, riccati, Softness::default())
+}
+
+fn soft_direction(
+    stages: &[Stage],
+    mut riccati: Riccati,
+    softness: Softness,
+) -> Result<Vec<Step>, Failure> {
+    let mut steps: Vec<_> = stages.iter().map(|stage| Step::new(stage.shape)).collect();
+    riccati.find_bases(stages, softness);
     // The second time, segments end in the first time's value function.
     for _ in 0..2 {
         riccati.factorize(stages, EXACT)?;
@@ -361,5 +380,105 @@ fn conflicting_stagewise_rows_are_met_in_the_least_squares_sense() {
                 (primal(&stages, &direction(&stages, *method, 1, 0.0).unwrap()) - &expected).amax();
             assert!(error < 1e-8, "{error} with seed {seed}");
         }
+    }
+}
+
+/// The direction with the endpoint at a price, of which V_xx bears 1, and its dense counterpart.
+fn priced(
+    stages: &[Stage],
+    method: Method,
+    segments: usize,
+    price: f64,
+) -> (Result<Vec<Step>, Failure>, DVector<f64>) {
+    let (mut all, nr) = (Dense::new(stages), stages[stages.len() - 1].shape.nh);
+    all.price(all.residual.len() - nr, &DMatrix::identity(nr, nr), price);
+    let mut riccati = Riccati::new(stages, method, segments, 1);
+    (riccati.stiffness, riccati.compliance) = (1.0, (price - 1.0).recip());
+    (
+        soft_direction(stages, riccati, Softness::default()),
+        all.solve(),
+    )
+}
+
+#[test]
+fn an_endpoint_that_yields_is_a_cost_at_its_price() {
+    for seed in 0..9 {
+        let stages = random_problem(seed, Isa::Portable, Rows::Conflicting);
+        for (method, segments, price) in [
+            (METHODS[0], 1, 1.0),
+            (METHODS[0], 3, 30.0),
+            (METHODS[1], 1, 1e4),
+        ] {
+            let (steps, expected) = priced(&stages, method, segments, price);
+            let error = (primal(&stages, &steps.unwrap()) - expected).amax();
+            assert!(error < 1e-8, "{error} with seed {seed} at {price}");
+        }
+    }
+}
+
+#[test]
+fn a_cost_need_be_convex_only_with_the_whole_price() {
+    for seed in 0..9 {
+        let mut stages = random_problem(seed, Isa::Portable, Rows::Independent);
+        let last = stages.last_mut().unwrap();
+        let hollow = dense(&last.hx).tr_mul(&dense(&last.hx)) * -1e3;
+        for (i, j) in (0..hollow.nrows()).flat_map(|i| (0..hollow.nrows()).map(move |j| (i, j))) {
+            last.curvature.push(Entry {
+                i: i as u32,
+                j: j as u32,
+                value: 0.5 * hollow[(i, j)],
+            });
+        }
+        assert_eq!(
+            direction(&stages, METHODS[0], 1, 1.0).err(),
+            Some(Failure::NotConvex)
+        );
+        assert_eq!(
+            priced(&stages, METHODS[0], 1, 2.0).0.err(),
+            Some(Failure::NotConvex)
+        );
+        let (steps, expected) = priced(&stages, METHODS[0], 1, 2e3);
+        let error = (primal(&stages, &steps.unwrap()) - expected).amax();
+        assert!(error < 1e-7, "{error} with seed {seed}");
+    }
+}
+
+#[test]
+fn a_row_with_no_control_in_it_is_priced_and_not_lost() {
+    const PRICE: f64 = 50.0;
+    for seed in 0..9 {
+        let mut stages = random_problem(seed, Isa::Portable, Rows::Dependent);
+        let last = stages.len() - 1;
+        for stage in stages[..last].iter_mut().filter(|stage| stage.shape.nh > 0) {
+            stage.hx[(2, 0)] += 1.0;
+            stage.h[2] += 0.5;
+        }
+        let (mut all, mut first) = (Dense::new(&stages), 0);
+        // The mix of a stage's three rows that leaves the control out.
+        let mix = DVector::from(vec![2.0, -0.5, -1.0]).normalize();
+        for stage in &stages[..last] {
+            first += stage.shape.nx + stage.shape.nh;
+            if stage.shape.nh > 0 {
+                all.price(
+                    first - 3,
+                    &(&mix * mix.transpose()).resize(3, 3, 0.0),
+                    PRICE,
+                );
+            }
+        }
+        let softness = Softness {
+            below: 1e-6,
+            price: PRICE,
+        };
+        let steps =
+            soft_direction(&stages, Riccati::new(&stages, METHODS[0], 1, 1), softness).unwrap();
+        let errors = [
+            (primal(&stages, &steps) - all.solve()).amax(),
+            stationarity(&Dense::new(&stages), &stages, &steps),
+        ];
+        assert!(
+            errors.iter().all(|error| *error < 1e-8),
+            "{errors:?} with seed {seed}"
+        );
     }
 }

@@ -25,6 +25,8 @@ pub(crate) struct Elimination {
     reflector: Vec<f64>,
     /// Where the identity starts.
     split: usize,
+    /// The lengths of the last pivot that was taken and of the first that was not, or 0 for that.
+    pub pivots: [f64; 2],
 }
 
 impl Elimination {
@@ -36,6 +38,7 @@ impl Elimination {
             open: vec![0.0; split],
             reflector: vec![0.0; rows],
             split,
+            pivots: [1.0, 0.0],
         }
     }
 
@@ -69,6 +72,7 @@ impl Elimination {
             self.work[(i, self.split + i)] = scale;
         }
         let mut rank = self.triangulate(pivoting, tolerance, &mut order[..rows.min(cols)], cols);
+        let pivots = self.pivots;
         if rank < rows {
             self.work.clear();
             for i in 0..rows {
@@ -79,6 +83,7 @@ impl Elimination {
             }
             rank = self.triangulate(Pivoting::Qr, 0.0, &mut order[..rank], cols);
         }
+        self.pivots = pivots;
         inverse.resize(rank, rows);
         dispatch!(a.isa(), T => self.substitute::<T>(&order[..rank], inverse));
 
@@ -100,6 +105,7 @@ impl Elimination {
         cols: usize,
     ) -> usize {
         self.open.fill(1.0);
+        self.pivots = [1.0, 0.0];
         match pivoting {
             Pivoting::Qr => {
                 dispatch!(self.work.isa(), T => self.take_pivots::<T, true>(tolerance, order, cols))
@@ -129,9 +135,10 @@ impl Elimination {
             );
             let score = self.scores[column] * self.open[column];
             if score <= tolerance * tolerance {
+                self.pivots[1] = score.sqrt();
                 return step;
             }
-            (*basic, self.open[column]) = (column, 0.0);
+            (*basic, self.open[column], self.pivots[0]) = (column, 0.0, score.sqrt());
             let (work, v) = (self.work.padded_mut(), &mut self.reflector[..rows]);
             for i in step..rows {
                 v[i] = work[i * stride + column];

@@ -66,6 +66,7 @@ impl<'a, 'b> Attempts<'a, 'b> {
         if self.planner.problem().joint_outside_limits().is_some() {
             return self.come_back_inside();
         }
+
         let Planner {
             seeder,
             transcription,

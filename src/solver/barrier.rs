@@ -9,6 +9,10 @@
 //! ```
 //!
 //! so a bound acts on its stage as a cost of weight w, and the Riccati structure stays.
+//!
+//! A goal on a limit, or two equal limits, leave no interior, and w would grow past what the
+//! factors can hold. So each step also lets a bound give by p (z⁺ − z) for a tiny p. That adds p to
+//! the c of w, and moves no solution.
 
 use super::tuning::TUNING;
 use super::{Bound, Node, Size, Transcription};
@@ -34,6 +38,8 @@ pub(super) struct Barrier {
     pub next_dual: Vec<f64>,
     /// The share of a slack or a multiplier that a step must leave.
     margin: f64,
+    /// p
+    give: f64,
 }
 
 /// Where a start takes its multipliers from.
@@ -85,6 +91,7 @@ impl Barrier {
             slack_step: list(),
             next_dual: list(),
             margin: 0.0,
+            give: 0.0,
             starts: vec![0; rooms.len() + 1],
         }
     }
@@ -239,8 +246,9 @@ impl Barrier {
         dot(&self.next_dual, &self.change)
     }
 
-    /// Finds every w.
-    pub fn weigh(&mut self) {
+    /// Finds every w, for multipliers of this size.
+    pub fn weigh(&mut self, scale: f64) {
+        self.give = TUNING.give / scale;
         for (((weight, z), s), c) in self
             .weight
             .iter_mut()
@@ -248,7 +256,7 @@ impl Barrier {
             .zip(&self.slack)
             .zip(&self.compliance)
         {
-            *weight = z / (s + c * z);
+            *weight = z / (s + (c + self.give) * z);
         }
     }
 
@@ -308,11 +316,17 @@ impl Barrier {
             &self.excess[..n],
             &self.weight[..n],
         );
-        let (force, change) = (&self.force[..n], &self.change[..n]);
+        let (force, change, z, give) = (
+            &self.force[..n],
+            &self.change[..n],
+            &self.dual[..n],
+            self.give,
+        );
         let (slack_step, next_dual) = (&mut self.slack_step[..n], &mut self.next_dual[..n]);
         for i in 0..n {
             next_dual[i] = force[i] + w[i] * change[i];
-            slack_step[i] = c[i] * next_dual[i] - (g[i] + s[i] + change[i]);
+            slack_step[i] =
+                c[i] * next_dual[i] + give * (next_dual[i] - z[i]) - (g[i] + s[i] + change[i]);
         }
     }
 

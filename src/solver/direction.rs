@@ -7,7 +7,7 @@ use super::model::{Model, reach, size};
 use super::pricing::Aim;
 use super::regularization::{Attempt, Regularization};
 use super::tuning::TUNING;
-use super::{Hessian, Rollout, Settings, Status, Transcription};
+use super::{Hessian, Rollout, Settings, Transcription};
 use crate::lq::Failure;
 
 /// A direction, beside the model's `steps` that hold it.
@@ -28,7 +28,7 @@ pub(super) struct DirectionFinder {
 }
 
 impl DirectionFinder {
-    /// Needs the model linearized. An error is the status that ends the solve.
+    /// Needs the model linearized.
     pub fn find(
         &mut self,
         problem: &mut dyn Transcription,
@@ -36,11 +36,13 @@ impl DirectionFinder {
         model: &mut Model,
         aim: Aim,
         settings: &Settings,
-    ) -> Result<Direction, Status> {
+    ) -> Result<Direction, Failure> {
         let has_duals = iterate.has_duals && !matches!(aim, Aim::Physical(_));
+        // A swollen multiplier makes the rows' curvature most of the Hessian.
+        let is_curved = aim != Aim::Exact && iterate.multiplier > TUNING.swollen * iterate.scale;
         let mut attempt = self
             .regularization
-            .first_attempt(settings.hessian, has_duals);
+            .first_attempt(settings.hessian, has_duals, is_curved);
         let (floor, mut curved, mut centred) =
             (iterate.least_gap(settings.tolerance), false, false);
         let mut refinements = TUNING.refinements * usize::from(settings.hessian == Hessian::Exact);
@@ -55,7 +57,7 @@ impl DirectionFinder {
                 _ => TUNING.soft_stiffness,
             };
             match model.factorize(attempt.exact, aim, stiffness * iterate.scale) {
-                Err(Failure::DependentRows) => return Err(Status::DependentRows),
+                Err(Failure::DependentRows) => return Err(Failure::DependentRows),
                 Err(Failure::NotConvex) => {}
                 Ok(()) => {
                     let Some(lengths) = self
@@ -84,7 +86,10 @@ impl DirectionFinder {
                     }
                 }
             }
-            attempt = self.regularization.retry(attempt).ok_or(Status::Stalled)?;
+            attempt = self
+                .regularization
+                .retry(attempt, is_curved)
+                .ok_or(Failure::NotConvex)?;
         }
     }
 }

@@ -18,6 +18,8 @@ pub(super) struct Iterate {
     pub unit: f64,
     /// The multipliers' size, against which gradients and dampings are judged.
     pub scale: f64,
+    /// The largest multiplier of a row.
+    pub multiplier: f64,
 }
 
 impl Iterate {
@@ -30,6 +32,7 @@ impl Iterate {
             has_duals: false,
             unit: 1.0,
             scale: 1.0,
+            multiplier: 0.0,
         }
     }
 
@@ -87,9 +90,11 @@ impl Iterate {
     /// objective's gradient.
     pub fn take_duals(&mut self, steps: &[Step], pull: f64) {
         let mut costates = 0.0_f64;
+        self.multiplier = 0.0;
         for (dual, step) in self.duals.iter_mut().zip(steps) {
             dual.costate.copy_from_slice(&step.costate);
             dual.multiplier.copy_from_slice(&step.multiplier);
+            self.multiplier = self.multiplier.max(crate::matrix::norm(&step.multiplier));
             costates = costates.max(crate::matrix::largest(&step.costate));
         }
         self.has_duals = true;

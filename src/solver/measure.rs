@@ -19,6 +19,9 @@ pub(super) struct Measure {
     /// The largest stagewise row, and the largest once what no control can remove is left out.
     pub rows: f64,
     pub removable: f64,
+    /// The largest of what priced rows leave, and the sum of its squares.
+    pub soft: f64,
+    pub soft_squares: f64,
     /// Whether the rows leave more than they may even if they depend on each other.
     pub conflict: bool,
     pub limits: f64,
@@ -39,11 +42,13 @@ impl Measure {
         for (k, node) in nodes.iter().enumerate() {
             all.smooth_cost += problem.terms(k).cost(&node.signals);
             if k < last && !node.rows.is_empty() {
-                let removable = match &mut model {
-                    Some(model) => model.removable(k, &node.rows),
-                    None => &node.rows,
+                let (removable, soft) = match &mut model {
+                    Some(model) => model.split(k, &node.rows),
+                    None => (&node.rows[..], &[][..]),
                 };
                 all.rows = all.rows.max(largest(&node.rows));
+                all.soft = all.soft.max(largest(soft));
+                all.soft_squares += dot(soft, soft);
                 all.removable = all.removable.max(largest(removable));
                 all.squares += of_rows * dot(removable, removable);
             }
@@ -72,6 +77,16 @@ impl Measure {
         (self.squares + TUNING.error_weights[0] * miss * miss).sqrt()
     }
 
+    /// The squares of the rows that have a price.
+    pub fn priced_squares(&self) -> f64 {
+        self.miss * self.miss + TUNING.row_price * self.soft_squares
+    }
+
+    /// Twice what they cost.
+    pub fn worth(&self, aim: Aim) -> f64 {
+        aim.price().unwrap_or(0.0) * self.priced_squares()
+    }
+
     pub fn dynamics(&self) -> f64 {
         self.gap.max(self.rows)
     }
@@ -91,7 +106,10 @@ impl Measure {
     }
 
     pub fn is_feasible(&self) -> bool {
-        self.is_physical() && self.meets_goal() && !self.conflict
+        self.is_physical()
+            && self.soft <= TUNING.row_tolerance
+            && self.meets_goal()
+            && !self.conflict
     }
 
     /// Whether this later point should replace `other` as the result. Feasible points rank by cost,

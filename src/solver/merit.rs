@@ -9,7 +9,7 @@ use super::measure::Measure;
 use super::model::Model;
 use super::pricing::Aim;
 use super::tuning::TUNING;
-use crate::matrix::dot;
+use crate::matrix::{dot, norm};
 
 /// The merit at the iterate.
 pub(super) struct Merit {
@@ -21,7 +21,8 @@ pub(super) struct Merit {
 }
 
 impl Merit {
-    pub fn new(iterate: &Iterate, model: &Model, aim: Aim) -> Self {
+    pub fn new(iterate: &Iterate, model: &mut Model, aim: Aim) -> Self {
+        let errors = model.error_slope();
         let Iterate {
             nodes,
             measure,
@@ -30,16 +31,16 @@ impl Merit {
         } = iterate;
         let pairs = model.slopes.iter().zip(&model.steps);
         let cost: f64 = pairs.map(|(slope, step)| dot(slope, &step.signals)).sum();
-        let (before, after) = (iterate.endpoint_rows(), &model.riccati.residual);
         let endpoint = match aim.price() {
-            None => dot(multiplier(model), after) - dot(multiplier(model), before),
-            Some(price) => price * (dot(before, after) - dot(before, before)),
+            None => dot(iterate.endpoint_multiplier(), model.endpoint_change()),
+            Some(price) => price * dot(iterate.endpoint_rows(), model.endpoint_change()),
         };
         Self {
             aim,
             value: without_bounds(model, aim, nodes, measure) + barrier.lagrangian(),
-            slope: cost + barrier.slope() - weighted_errors(model, nodes) + endpoint,
-            noise: TUNING.merit_noise * (measure.cost.abs() + iterate.scale),
+            slope: cost + barrier.slope() + errors + endpoint,
+            noise: TUNING.merit_noise * (measure.cost.abs() + iterate.scale)
+                + TUNING.row_noise * norm(multiplier(model)),
         }
     }
 

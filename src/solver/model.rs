@@ -10,8 +10,8 @@ use super::iterate::Iterate;
 use super::pricing::Aim;
 use super::tuning::TUNING;
 use super::{Factorization, Node, Settings, Size, Timing, Transcription};
-use crate::lq::{Failure, Method, Pass, Riccati, Stage, Step, feedback_gains};
-use crate::matrix::{Pivoting, add_scaled, largest, norm, refill, zeros};
+use crate::lq::{Failure, Method, Pass, Riccati, Softness, Stage, Step, feedback_gains};
+use crate::matrix::{Pivoting, add_scaled, dot, largest, norm, refill, zeros};
 use crate::parallel::{Share, even_shares, share_out};
 
 pub(super) struct Model {
@@ -23,6 +23,9 @@ pub(super) struct Model {
     pub slopes: Vec<Vec<f64>>,
     /// The same gradient by the state and the control alone.
     pulled: Vec<Vec<f64>>,
+    /// The last multiplier β of a priced endpoint. Since ½ρ‖r‖² = βᵀr + ½ρ‖r − β/ρ‖² + constant, the
+    /// passes need find only its change, and their rounding is that much smaller.
+    pull: Vec<f64>,
     chunks: Vec<Chunk>,
     pub timing: Timing,
 }
@@ -121,6 +124,7 @@ impl Model {
             steps: rooms.iter().map(|room| Step::new(room.shape)).collect(),
             slopes: lists(),
             pulled: lists(),
+            pull: zeros(rooms[rooms.len() - 1].shape.nh),
             chunks: chunks.collect(),
             timing: Timing::default(),
         }
@@ -139,21 +143,72 @@ impl Model {
     }
 
     /// Finds the Jacobians and the nullspaces.
-    pub fn linearize(&mut self, problem: &mut dyn Transcription, nodes: &[Node]) {
+    pub fn linearize(&mut self, problem: &mut dyn Transcription, nodes: &[Node], aim: Aim) {
         let began = Instant::now();
         problem.linearize(nodes, &mut self.stages);
         let between = Instant::now();
-        self.riccati.find_bases(&self.stages);
+        let softness = aim.price().map(|price| Softness {
+            below: TUNING.weak_row,
+            price: TUNING.row_price * price,
+        });
+        self.riccati
+            .find_bases(&self.stages, softness.unwrap_or_default());
         self.timing.dynamics += between - began;
         self.timing.nullspaces += between.elapsed();
     }
 
-    /// The part of node `k`'s `rows` that its control can remove.
-    pub fn removable(&mut self, k: usize, rows: &[f64]) -> &[f64] {
-        let part = &mut self.chunks[0].spare[0][..rows.len()];
-        part.copy_from_slice(rows);
-        self.riccati.project(k, &self.stages[k], part);
-        part
+    /// Whether any node's control leaves some of its rows.
+    pub fn leaves_rows(&self) -> bool {
+        let mut stages = self.stages.iter().enumerate();
+        stages.any(|(k, stage)| self.riccati.leaves_rows(k, stage).is_some())
+    }
+
+    /// The part of node `k`'s `rows` that its control removes and, if they are soft, the part that it leaves.
+    pub fn split<'a>(&'a mut self, k: usize, rows: &'a [f64]) -> (&'a [f64], &'a [f64]) {
+        let Some(is_soft) = self.riccati.leaves_rows(k, &self.stages[k]) else {
+            return (rows, &[]);
+        };
+        let [removed, left, _] = &mut self.chunks[0].spare;
+        let (removed, left) = (&mut removed[..rows.len()], &mut left[..rows.len()]);
+        left.copy_from_slice(rows);
+        self.riccati.keep_leftover(k, &self.stages[k], left);
+        removed.copy_from_slice(rows);
+        add_scaled(removed, -1.0, left);
+        (removed, if is_soft { left } else { &[] })
+    }
+
+    /// The direction's change of the endpoint's rows.
+    pub fn endpoint_change(&mut self) -> &[f64] {
+        let (last, change) = (
+            self.stages.len() - 1,
+            &mut self.chunks[0].spare[0][..self.pull.len()],
+        );
+        change.fill(0.0);
+        self.stages[last].add_row_change(1.0, &self.steps[last].signals, change);
+        change
+    }
+
+    /// The direction's change of Σ ξᵀ gap + γᵀ h.
+    pub fn error_slope(&mut self) -> f64 {
+        let mut slope = 0.0;
+        for (k, (stage, step)) in self
+            .stages
+            .iter()
+            .zip(&self.steps)
+            .enumerate()
+            .filter(|(_, (stage, _))| stage.shape.next > 0)
+        {
+            slope -= dot(&stage.gap, &step.costate);
+            if self.riccati.leaves_rows(k, stage).is_none() {
+                slope -= dot(&stage.h, &step.multiplier);
+                continue;
+            }
+            let change = &mut self.chunks[0].spare[0][..stage.shape.nh];
+            change.fill(0.0);
+            stage.add_row_change(1.0, &step.signals, change);
+            slope += dot(change, &step.multiplier);
+        }
+        slope
     }
 
     /// Sets every stage's Gauss-Newton Hessian and residuals.
@@ -165,7 +220,7 @@ impl Model {
         damping: f64,
     ) {
         let began = Instant::now();
-        iterate.barrier.weigh();
+        iterate.barrier.weigh(iterate.scale);
         let Iterate { nodes, barrier, .. } = &*iterate;
         let expand = |k: usize, stage: &mut Stage, slope: &mut [f64], pulled: &mut [f64]| {
             problem.terms(k).expand(&nodes[k].signals, slope, stage);
@@ -179,6 +234,7 @@ impl Model {
             }
             let (by_x, by_u) = pulled.split_at_mut(stage.shape.nx);
             stage.pull_back(slope, by_x, by_u);
+
             if damping > 0.0 {
                 damp(stage, problem.capped().end, damping);
             }
@@ -199,6 +255,13 @@ impl Model {
                 }
             },
         );
+        self.pull.fill(0.0);
+        if let (Aim::Priced(price), true, Some(last)) =
+            (aim, iterate.has_duals, self.stages.last_mut())
+        {
+            self.pull.copy_from_slice(iterate.endpoint_multiplier());
+            add_scaled(&mut last.h, -price.recip(), &self.pull);
+        }
         self.timing.hessians += began.elapsed();
     }
 
@@ -213,10 +276,13 @@ impl Model {
         self.timing.hessians += began.elapsed();
     }
 
-    /// The paper's two passes. `stiffness` is the ρ of an endpoint that is not priced.
+    /// The paper's two passes. `stiffness` is as much of the endpoint's price as V_xx should bear.
     pub fn factorize(&mut self, exact: bool, aim: Aim, stiffness: f64) -> Result<(), Failure> {
-        (self.riccati.enforced, self.riccati.stiffness) =
-            (aim == Aim::Exact, aim.price().unwrap_or(stiffness));
+        (self.riccati.stiffness, self.riccati.compliance) = match aim.price() {
+            None => (stiffness, 0.0),
+            Some(price) if price < 2.0 * stiffness => (price, f64::INFINITY),
+            Some(price) => (stiffness, (price - stiffness).recip()),
+        };
         let outcome = self.riccati.factorize(&self.stages, f64::from(exact));
         let [riccati, endpoint, critical_path] = self.riccati.times;
         self.timing.riccati += riccati;
@@ -235,7 +301,11 @@ impl Model {
             stage.gradient.copy_from_slice(&self.pulled[k]);
             barrier.push(problem, k, &barrier.force, &mut stage.gradient);
         }
+        let last = self.stages.len() - 1;
+        let Stage { hx, gradient, .. } = &mut self.stages[last];
+        hx.apply_transposed(1.0, &self.pull, gradient);
         self.riccati.solve(&self.stages, pass, &mut self.steps);
+        add_scaled(&mut self.steps[last].multiplier, 1.0, &self.pull);
         barrier.follow(problem, &self.steps);
         self.timing.direction += began.elapsed();
     }

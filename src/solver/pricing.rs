@@ -1,9 +1,12 @@
-//! What to do when the endpoint cannot be met.
+//! What to do when the endpoint has no multiplier.
 //!
-//! Near a goal that is out of reach, or that limits wall off, the linearized endpoint asks for
-//! ever longer steps and its multiplier grows without bound. The solver then prices the endpoint
-//! as ½ ρ‖r‖², and raises ρ each time that problem settles. If the miss shrinks with 1/ρ, the goal
-//! was within reach after all and becomes a constraint again. If it stays, this is the nearest plan.
+//! A goal that is out of reach has none. Nor has one at full stretch, nor rest for a robot whose
+//! contacts hold it all but still: the rows' gradient vanishes as they are met. The linearized
+//! endpoint then asks for ever longer steps, and its multiplier grows without bound.
+//!
+//! The solver then prices the endpoint as ½ ρ‖r‖², and raises ρ each time that problem settles.
+//! Each such solution is a KKT point of the problem whose goal has ‖r‖ as slack, so one inside the
+//! tolerance has converged. If the price comes to dwarf the cost, this is the nearest plan.
 
 use super::measure::Measure;
 use super::regularization::Stride;
@@ -29,25 +32,15 @@ impl Aim {
     }
 }
 
-pub(super) struct Pricing {
-    phase: Phase,
-    returns: usize,
-}
-
-enum Phase {
-    Enforced {
-        least_multiplier: f64,
-        least_miss: f64,
-        /// Iterations since the miss last shrank, and in a row with short steps.
-        idle: usize,
-        short: usize,
-    },
+#[derive(Clone, Copy)]
+pub(super) enum Pricing {
+    Enforced(Watch),
     Priced {
         price: f64,
-        /// The miss at which the last price settled.
-        last_miss: f64,
-        prices: usize,
+        /// The iterations at this price.
         iterations: usize,
+        /// The miss at which the price before settled.
+        last_miss: f64,
     },
     GivenUp {
         price: f64,
@@ -55,13 +48,36 @@ enum Phase {
     },
 }
 
-/// What one iteration showed.
-pub(super) struct Progress<'a> {
-    pub measure: &'a Measure,
-    pub multiplier: f64,
-    pub stride: Stride,
+/// The signs that a constraint is failing.
+#[derive(Clone, Copy)]
+pub(super) struct Watch {
+    least_multiplier: f64,
+    least_miss: f64,
+    /// Iterations since the miss last shrank.
+    idle: usize,
+    /// Iterations in a row with short steps, and with a multiplier that the cost cannot explain.
+    short: usize,
+    swollen: usize,
 }
 
+/// What one iteration showed.
+#[derive(Clone, Copy)]
+pub(super) struct Progress {
+    /// After the step.
+    pub measure: Measure,
+    /// ‖β‖, and the size that the objective accounts for.
+    pub multiplier: f64,
+    pub scale: f64,
+    /// The shortest own part of a stagewise row that is met exactly.
+    pub least_pivot: f64,
+    pub stride: Stride,
+    /// Whether no more steps can be found for this aim.
+    pub stalled: bool,
+    /// The ℓ1 norm that the endpoint must come within.
+    pub tolerance: f64,
+}
+
+#[derive(Debug, PartialEq)]
 pub(super) enum Change {
     None,
     /// The multipliers, and the damping that they called for, are those of a lost cause. The
@@ -71,117 +87,118 @@ pub(super) enum Change {
     },
 }
 
-const ENFORCED: Phase = Phase::Enforced {
-    least_multiplier: f64::INFINITY,
-    least_miss: f64::INFINITY,
-    idle: 0,
-    short: 0,
-};
+impl Watch {
+    /// Says whether the constraint should be let go.
+    fn learn(&mut self, progress: &Progress) -> bool {
+        let Progress {
+            measure,
+            multiplier,
+            scale,
+            stride,
+            ..
+        } = *progress;
+        let in_a_row = |count: usize, holds: bool| if holds { count + 1 } else { 0 };
+        self.least_multiplier = self.least_multiplier.min(multiplier);
+        self.short = in_a_row(self.short, stride.length < TUNING.short_length);
+        self.swollen = in_a_row(
+            self.swollen,
+            multiplier > TUNING.swollen * scale || progress.least_pivot < TUNING.weak_row,
+        );
+        self.idle += 1;
+        let is_small = measure.meets_goal() || measure.miss < TUNING.small_miss && self.short == 0;
+        if is_small || measure.miss < TUNING.progress * self.least_miss {
+            (self.least_miss, self.idle) = (measure.miss, 0);
+        }
+        let exploding = self.short >= TUNING.explosion_steps
+            && multiplier > TUNING.explosion * self.least_multiplier;
+        let is_lost =
+            exploding || self.swollen >= TUNING.swollen_steps || self.idle >= TUNING.patience;
+        multiplier > 0.0 && (is_lost || progress.stalled)
+    }
+}
 
 impl Pricing {
-    pub fn new() -> Self {
-        Self {
-            phase: ENFORCED,
-            returns: 0,
-        }
-    }
+    pub const START: Self = Self::Enforced(Watch {
+        least_multiplier: f64::INFINITY,
+        least_miss: f64::INFINITY,
+        idle: 0,
+        short: 0,
+        swollen: 0,
+    });
 
     pub fn aim(&self) -> Aim {
-        match self.phase {
-            Phase::Enforced { .. } => Aim::Exact,
-            Phase::GivenUp { price, iterations } if iterations >= TUNING.polish => {
+        match *self {
+            Self::Enforced(_) => Aim::Exact,
+            Self::GivenUp { price, iterations } if iterations >= TUNING.polish => {
                 Aim::Physical(price)
             }
-            Phase::Priced { price, .. } | Phase::GivenUp { price, .. } => Aim::Priced(price),
+            Self::Priced { price, .. } | Self::GivenUp { price, .. } => Aim::Priced(price),
         }
     }
 
     /// Whether the goal has been given up, and for how many iterations.
     pub fn given_up(&self) -> Option<usize> {
-        match self.phase {
-            Phase::GivenUp { iterations, .. } => Some(iterations),
-            _ => None,
+        match *self {
+            Self::GivenUp { iterations, .. } => Some(iterations),
+            Self::Enforced(_) | Self::Priced { .. } => None,
         }
     }
 
     pub fn learn(&mut self, progress: &Progress) -> Change {
         let Progress {
             measure,
-            multiplier,
             stride,
+            scale,
+            ..
         } = *progress;
-        let miss = if measure.meets_goal() {
-            0.0
-        } else {
-            measure.miss
-        };
-        match &mut self.phase {
-            Phase::Enforced {
-                least_multiplier,
-                least_miss,
-                idle,
-                short,
-            } => {
-                *least_multiplier = least_multiplier.min(multiplier);
-                *short = if stride.length < TUNING.short_length {
-                    *short + 1
-                } else {
-                    0
-                };
-                *idle += 1;
-                if miss < TUNING.progress * *least_miss || miss < TUNING.small_miss && *short == 0 {
-                    (*least_miss, *idle) = (miss, 0);
-                }
-                let exploding = *short >= TUNING.explosion_steps
-                    && multiplier > TUNING.explosion * *least_multiplier;
-                if miss > 0.0 && (exploding || *idle >= TUNING.patience) {
-                    let price = (least_multiplier.max(TUNING.least_scale) / miss)
-                        .min(TUNING.most_first_price);
-                    self.phase = Phase::Priced {
+        match self {
+            Self::Enforced(watch) => {
+                if watch.learn(progress) {
+                    let pull = watch
+                        .least_multiplier
+                        .min(TUNING.first_pull * scale)
+                        .max(TUNING.least_scale * scale);
+                    let price = pull / measure.miss.max(TUNING.first_miss);
+                    *self = Self::Priced {
                         price,
-                        last_miss: f64::NAN,
-                        prices: 1,
                         iterations: 0,
+                        last_miss: f64::INFINITY,
                     };
                     return Change::Restart {
                         gap: TUNING.cold_gap,
                     };
                 }
             }
-            Phase::Priced {
+            Self::Priced {
                 price,
-                last_miss,
-                prices,
                 iterations,
+                last_miss,
             } => {
                 *iterations += 1;
+                let worth = *price * measure.priced_squares();
+                let miss = measure.priced_squares().sqrt();
                 let settled = stride.length > TUNING.settled_length
-                    && stride.expected < TUNING.settled_share * *price * miss * miss;
-                if !settled && *iterations < TUNING.most_per_price {
+                    && stride.expected < TUNING.settled_share * worth;
+                let excess = (measure.endpoint / progress.tolerance)
+                    .max(measure.soft / TUNING.row_tolerance);
+                if excess <= 1.0 || !settled && *iterations < TUNING.most_per_price {
                     return Change::None;
                 }
-                *iterations = 0;
-                // Beside a singular posture the miss shrinks slowly, so later any fall earns a try.
-                let shrink = if *prices >= TUNING.most_prices / 2 {
-                    TUNING.progress
-                } else {
-                    TUNING.yielding_miss
-                };
-                let stays = (miss / *last_miss - 1.0).abs() < TUNING.settled_share;
-                if (miss < shrink * *last_miss || miss == 0.0) && self.returns < TUNING.most_returns
-                {
-                    (self.phase, self.returns) = (ENFORCED, self.returns + 1);
-                } else if *prices >= TUNING.most_prices || *prices >= TUNING.least_prices && stays {
-                    self.phase = Phase::GivenUp {
+                let stays = miss > TUNING.staying_miss * *last_miss;
+                if stays && worth > TUNING.dwarfing * measure.cost {
+                    *self = Self::GivenUp {
                         price: *price,
                         iterations: 0,
                     };
                 } else {
-                    (*price, *last_miss, *prices) =
-                        (*price * TUNING.price_factor, miss, *prices + 1);
+                    // The miss falls at least as 1/√ρ, and a higher price than it needs only adds rounding.
+                    *price *= TUNING
+                        .price_factor
+                        .min(TUNING.price_margin * excess * excess);
+                    (*iterations, *last_miss) = (0, miss);
                 }
             }
-            Phase::GivenUp { iterations, .. } => {
+            Self::GivenUp { iterations, .. } => {
                 *iterations += 1;
                 if *iterations == TUNING.polish {
                     return Change::Restart {

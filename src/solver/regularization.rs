@@ -21,7 +21,8 @@ pub(super) struct Attempt {
     pub exact: bool,
     /// What is added to the Hessian of positions.
     pub damping: f64,
-    is_retry: bool,
+    /// The attempts before it in this iteration.
+    failures: usize,
 }
 
 /// How the step along a model's direction went.
@@ -39,6 +40,16 @@ pub(super) struct Stride {
     pub shortened: bool,
 }
 
+impl Stride {
+    pub const NONE: Self = Self {
+        length: 0.0,
+        reach: 0.0,
+        expected: 0.0,
+        agreement: 0.0,
+        shortened: false,
+    };
+}
+
 fn raised(damping: f64) -> f64 {
     (damping * TUNING.damping_factor).max(TUNING.least_damping)
 }
@@ -52,29 +63,32 @@ fn lowered(damping: f64) -> f64 {
 
 impl Regularization {
     /// The exact Hessian needs multipliers, so without them the attempt is Gauss-Newton's.
-    pub fn first_attempt(&self, hessian: Hessian, has_duals: bool) -> Attempt {
-        let wanted = hessian == Hessian::Exact || hessian == Hessian::Auto && self.near;
-        self.attempt(has_duals && wanted, false)
+    pub fn first_attempt(&self, hessian: Hessian, has_duals: bool, is_curved: bool) -> Attempt {
+        let wanted =
+            hessian == Hessian::Exact || hessian == Hessian::Auto && (self.near || is_curved);
+        self.attempt(has_duals && wanted, 0)
     }
 
-    fn attempt(&self, exact: bool, is_retry: bool) -> Attempt {
+    fn attempt(&self, exact: bool, failures: usize) -> Attempt {
         Attempt {
             exact,
             damping: self.damping + if exact { self.shift } else { 0.0 },
-            is_retry,
+            failures,
         }
     }
 
     /// After a model that was not convex, or whose step was wild. The exact Hessian gets more
-    /// damping once, and then leaves this iteration to Gauss-Newton.
-    pub fn retry(&mut self, failed: Attempt) -> Option<Attempt> {
+    /// damping once, and then leaves this iteration to Gauss-Newton, unless the rows' curvature
+    /// dominates.
+    pub fn retry(&mut self, failed: Attempt, is_curved: bool) -> Option<Attempt> {
         if failed.exact {
             self.shift =
                 raised(self.shift.max(self.damping)).clamp(TUNING.least_shift, TUNING.most_damping);
-            return Some(self.attempt(!failed.is_retry, true));
+            let most = if is_curved { TUNING.most_shifts } else { 1 };
+            return Some(self.attempt(failed.failures < most, failed.failures + 1));
         }
         self.damping = raised(raised(self.damping));
-        (!self.is_spent()).then(|| self.attempt(false, true))
+        (!self.is_spent()).then(|| self.attempt(false, failed.failures + 1))
     }
 
     /// Learns from a step, and from the `rate` at which the KKT residual last fell.
@@ -88,7 +102,7 @@ impl Regularization {
             self.damping = raised(self.damping.max(shift)).min(most);
         } else if stride.agreement > TUNING.good_agreement {
             self.damping = lowered(self.damping);
-            if attempt.exact && !attempt.is_retry {
+            if attempt.exact && attempt.failures == 0 {
                 self.shift = lowered(self.shift);
             }
         }

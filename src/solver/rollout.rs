@@ -97,8 +97,12 @@ impl Trial {
                     *error = after - (1.0 - length) * before;
                 }
             }
-            if stage.shape.next == 0 {
-                add_scaled(&mut stage.h, -length, &riccati.residual);
+            if stage.shape.next == 0 || riccati.leaves_rows(k, stage).is_some() {
+                // The step was not meant to remove all of these.
+                let mut errors = std::mem::take(&mut stage.h);
+                add_scaled(&mut errors, -length, &from.rows);
+                stage.add_row_change(-length, &steps[k].signals, &mut errors);
+                stage.h = errors;
             }
             squares += dot(&stage.gap, &stage.gap) + dot(&stage.h, &stage.h);
             stage.gradient[..outputs].fill(0.0);
@@ -110,11 +114,7 @@ impl Trial {
         if !(TUNING.negligible_squares..f64::INFINITY).contains(&squares) {
             return false;
         }
-        // The passes overwrite the direction's residual, which another trial still needs.
-        let residual = &mut self.spare[..riccati.residual.len()];
-        residual.copy_from_slice(&riccati.residual);
         riccati.solve(stages, Pass::Primal, &mut self.corrections);
-        riccati.residual.copy_from_slice(residual);
         size(problem, &self.corrections) < length * length * size(problem, steps)
             && reach(problem, &self.corrections) < TUNING.step_cap
     }

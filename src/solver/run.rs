@@ -4,11 +4,13 @@ use std::ops::ControlFlow::{self, Break, Continue};
 use std::time::{Duration, Instant};
 
 use super::measure::Measure;
-use super::pricing::{Change, Pricing, Progress};
+use super::pricing::{Aim, Change, Pricing, Progress};
+use super::regularization::Stride;
 use super::tuning::TUNING;
-use super::verdict::verdict;
+use super::verdict::{is_exact, verdict};
 use super::{Iteration, Settings, Solver, Status, Summary, Timing, Transcription};
-use crate::matrix::norm;
+
+use crate::lq::Failure;
 
 pub(crate) type Observer<'a> = dyn FnMut(&Iteration) -> ControlFlow<()> + Send + 'a;
 
@@ -112,24 +114,33 @@ impl Solver {
             iterate.barrier.reseat();
             best.outdate();
         }
-        model.linearize(problem, &iterate.nodes);
-        if model.riccati.has_dependent_rows(&model.stages) {
+        model.linearize(problem, &iterate.nodes, aim);
+        if model.leaves_rows() {
             iterate.measure =
                 Measure::of(problem, &iterate.nodes, &mut iterate.barrier, Some(model));
         }
         *report = next_report(report, &iterate.measure);
 
-        let direction = finder
-            .find(problem, iterate, model, aim, settings)
-            .map_or_else(Break, Continue)?;
+        // The last step's own multipliers may already prove the point, which spares a factorization.
+        if report.number > 1 && iterate.has_duals && is_exact(&iterate.measure, settings.tolerance)
+        {
+            model.expand(problem, iterate, aim, 0.0);
+            let residual = model.stationarity(problem, &iterate.barrier) / iterate.scale;
+            if residual <= settings.tolerance {
+                report.kkt_residual = residual;
+                return Break(Status::Converged);
+            }
+        }
+        let direction = match finder.find(problem, iterate, model, aim, settings) {
+            Ok(direction) => direction,
+            Err(Failure::DependentRows) => return Break(Status::DependentRows),
+            Err(Failure::NotConvex) => return self.reprice(problem, Stride::NONE),
+        };
         (report.damping, report.exact_hessian) = (
             direction.attempt.damping * iterate.scale,
             direction.attempt.exact,
         );
-        iterate.take_duals(
-            &model.steps,
-            aim.price().unwrap_or(0.0) * iterate.measure.miss,
-        );
+        iterate.take_duals(&model.steps, iterate.measure.worth(aim));
 
         let residual = model.stationarity(problem, &iterate.barrier) / iterate.scale;
         report.kkt_residual = residual.min(f64::MAX);
@@ -144,18 +155,38 @@ impl Solver {
         finder
             .regularization
             .learn(direction.attempt, &stride, residual / last_residual);
-        let multiplier = norm(iterate.endpoint_multiplier());
-        match pricing.learn(&Progress {
-            measure: &iterate.measure,
-            multiplier,
+        self.reprice(problem, stride)
+    }
+
+    /// Lets the step decide what the next aims at.
+    fn reprice(&mut self, problem: &dyn Transcription, stride: Stride) -> ControlFlow<Status> {
+        let Self {
+            settings,
+            iterate,
+            model,
+            finder,
+            search,
+            pricing,
+            ..
+        } = self;
+        let progress = Progress {
+            least_pivot: model.riccati.least_pivot(),
+            measure: iterate.measure,
+            multiplier: iterate.multiplier,
+            scale: iterate.scale,
             stride,
-        }) {
+            stalled: finder.regularization.is_spent() || search.has_stalled(),
+            tolerance: TUNING
+                .endpoint_tolerance
+                .min(settings.tolerance.max(TUNING.rounding)),
+        };
+        match pricing.learn(&progress) {
             Change::Restart { gap } => {
                 iterate.forget(problem, gap);
                 finder.regularization = Default::default();
                 search.restart();
             }
-            Change::None if finder.regularization.is_spent() || search.has_stalled() => {
+            Change::None if progress.stalled => {
                 return Break(Status::Stalled);
             }
             Change::None => {}
@@ -170,7 +201,7 @@ impl Solver {
         }
         self.best.open_attempt(&self.iterate.nodes);
         self.iterate.start(problem, self.settings.tolerance);
-        (self.finder.regularization, self.pricing) = (Default::default(), Pricing::new());
+        (self.finder.regularization, self.pricing) = (Default::default(), Pricing::START);
         self.search.restart();
         self.best.consider(&self.iterate, false);
         self.model.timing = Timing {
@@ -186,7 +217,8 @@ impl Solver {
         if is_lost {
             self.return_to_result();
         }
-        self.iterate.has_duals &= !is_lost && self.pricing.aim().price().is_none();
+        self.iterate.has_duals &=
+            !is_lost && (status == Status::Converged || self.pricing.aim() == Aim::Exact);
         let best = self.best.measure.unwrap_or(self.iterate.measure);
         let finite = |value: f64| value.min(f64::MAX) + 0.0;
         Summary {

@@ -67,11 +67,8 @@ impl LineSearch {
         let may_finish = may_finish && direction.reach < TUNING.finishing_reach;
         let mut length = (TUNING.step_cap / direction.reach).min(direction.lengths.primal);
         let mut stride = Stride {
-            length: 0.0,
-            reach: 0.0,
             expected: 0.5 * merit.slope.abs(),
-            agreement: 0.0,
-            shortened: false,
+            ..Stride::NONE
         };
         for _ in 0..TUNING.most_trials {
             self.trial.roll_out(problem, &iterate.nodes, model, length);

@@ -70,6 +70,8 @@ tuning! {
     negligible_damping: f64 = 1e-6,
     /// The least that is added to an exact Hessian that is not convex.
     least_shift: f64 = 1e-4,
+    /// How often that may be raised in one iteration where Gauss-Newton is no alternative.
+    most_shifts: usize = 20,
     /// Damping cannot shorten a step that the constraints dictate, and only swells its multipliers.
     /// So it passes the first only while no step at all is found. At the second the solve stalls.
     useful_damping: f64 = 1.0,
@@ -93,6 +95,8 @@ tuning! {
     /// A bound that is revised keeps this share of its slack, and its product grows by at most
     /// the inverse.
     reseated_share: f64 = 0.1,
+    /// A bound gives this much in a step that changes its multiplier by the scale.
+    give: f64 = 1e-10,
     /// The barrier moves a solution by about its gap, which a tight tolerance must not see. So the
     /// least gap is this many times the tolerance squared, within the range.
     floor_factor: f64 = 1e4,
@@ -128,6 +132,8 @@ tuning! {
     least_agreement: f64 = 0.05,
     /// Changes of the merit below this share of it are rounding.
     merit_noise: f64 = 1e-12,
+    /// So are changes below this times the endpoint's multiplier, which weighs the rows' own rounding.
+    row_noise: f64 = 1e-15,
     /// A step comes nearer if it removes this share of the errors that it should, unless they were
     /// below the second number already.
     least_approach: f64 = 0.3,
@@ -160,20 +166,32 @@ tuning! {
     explosion: f64 = 100.0,
     explosion_steps: usize = 3,
     short_length: f64 = 0.1,
-    /// The first price makes the miss pull as hard as the least multiplier did, up to this.
-    most_first_price: f64 = 1e8,
+    /// A multiplier this many times the scale, in so many iterations in a row, answers to rows whose
+    /// gradient vanishes.
+    swollen: f64 = 100.0,
+    swollen_steps: usize = 3,
+    /// A stagewise unit row whose own part is shorter than this is such a row too. It is priced with
+    /// the endpoint, at the second number times its price, since its tolerance is wider.
+    weak_row: f64 = 1e-3,
+    row_price: f64 = 3e-4,
+    /// The first price makes the miss, or this much if that is more, pull as the multiplier did,
+    /// but with no more than the second number times the scale.
+    first_miss: f64 = 1e-4,
+    first_pull: f64 = 1e3,
     /// A price has settled when a step of this length promises this little of ρ‖r‖².
     settled_length: f64 = 0.5,
-    settled_share: f64 = 1e-3,
-    /// Iterations that one price may take, the factor to the next, and their number.
+    settled_share: f64 = 0.2,
+    /// Iterations that one price may take, and the factor to the next.
     most_per_price: usize = 12,
-    price_factor: f64 = 10.0,
-    most_prices: usize = 8,
-    least_prices: usize = 3,
-    /// A miss that one price's rise leaves at this share was within reach after all.
-    yielding_miss: f64 = 0.25,
-    /// How often the endpoint may become a constraint again.
-    most_returns: usize = 3,
+    price_factor: f64 = 30.0,
+    /// The last rise aims this far past the price that the tolerance needs.
+    price_margin: f64 = 2.0,
+    /// A goal is given up when a rise of the price leaves this share of the miss, and ρ‖r‖² is this
+    /// many times the cost. Any plan nearby that met the goal would cost half that.
+    staying_miss: f64 = 0.98,
+    dwarfing: f64 = 1e3,
+    /// Rows conflict when a step could remove only this share of them.
+    removable_share: f64 = 1e-3,
     /// Iterations in which the nearest plan to a goal that is given up may be made optimal. After
     /// those, steps only make it physical, up to the second number in all.
     polish: usize = 10,

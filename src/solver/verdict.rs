@@ -2,14 +2,22 @@
 
 use super::Status;
 use super::iterate::Iterate;
+use super::measure::Measure;
 use super::model::Model;
 use super::pricing::{Aim, Pricing};
 use super::tuning::TUNING;
 
+/// Whether a point is as feasible as a solve of this tolerance must end.
+pub(super) fn is_exact(now: &Measure, tolerance: f64) -> bool {
+    let errors = [now.gap, now.removable, now.soft, now.limits];
+    now.is_feasible()
+        && errors.into_iter().fold(now.endpoint, f64::max) <= tolerance.max(TUNING.rounding)
+}
+
 /// The status that ends the solve at this iterate, whose KKT residual is `residual`.
 pub(super) fn verdict(
     iterate: &Iterate,
-    model: &Model,
+    model: &mut Model,
     pricing: &Pricing,
     residual: f64,
     tolerance: f64,
@@ -22,21 +30,21 @@ pub(super) fn verdict(
             (iterations >= TUNING.restore).then_some(Status::Stalled)
         };
     }
-    if !(stationary && now.is_physical()) || pricing.aim() != Aim::Exact {
+    if !(stationary && now.is_physical()) || pricing.aim() != Aim::Exact && !now.is_feasible() {
         return None;
     }
     if now.is_feasible() {
-        let error = [now.gap, now.removable, now.limits]
-            .into_iter()
-            .fold(now.endpoint, f64::max);
-        return (error <= tolerance.max(TUNING.rounding)).then_some(Status::Converged);
+        return is_exact(now, tolerance).then_some(Status::Converged);
     }
     // Rows conflict if all that a step could remove of them is gone.
-    let rows = iterate.endpoint_rows().iter().zip(&model.riccati.residual);
-    let removable: f64 = rows.map(|(before, after)| (before - after).abs()).sum();
+    let removable: f64 = model
+        .endpoint_change()
+        .iter()
+        .map(|change| change.abs())
+        .sum();
     let spent = removable
         <= TUNING
             .endpoint_tolerance
-            .min(TUNING.settled_share * now.endpoint);
+            .min(TUNING.removable_share * now.endpoint);
     (spent || now.meets_goal()).then_some(Status::Unreachable)
 }

@@ -48,7 +48,7 @@ impl Solver {
             model: Model::new(problem, &rooms, &settings, threads),
             finder: DirectionFinder::default(),
             search: LineSearch::new(Trial::new(settings.rollout, nodes(), &rooms)),
-            pricing: Pricing::new(),
+            pricing: Pricing::START,
             best: Best::new(nodes(), &rooms[rooms.len() - 1]),
             pool: pool.map(Arc::new),
             settings,

@@ -32,3 +32,16 @@ def command(programs):
         return done
 
     return run
+
+
+@pytest.fixture
+def solve(command, tmp_path):
+    """Solves a problem held in memory, and gives the result."""
+
+    def run(problem, *flags, code=0):
+        path, out = tmp_path / "problem.yaml", tmp_path / "result.json"
+        path.write_text(json.dumps(problem))
+        command("solve", path, "--out", out, *flags, code=code)
+        return json.loads(out.read_text())
+
+    return run

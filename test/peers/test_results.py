@@ -17,16 +17,6 @@ ROOT = Path(__file__).parents[2]
 PROBLEMS = ["z1_limits", "z1_redundant", "dpend", "aman", "qpose", "b1z1_limits", "bpose"]
 
 
-@pytest.fixture
-def solve(command, tmp_path):
-    def run(problem, *flags):
-        (tmp_path / "problem.yaml").write_text(json.dumps(problem))
-        command("solve", tmp_path / "problem.yaml", "--out", tmp_path / "result.json", *flags)
-        return json.loads((tmp_path / "result.json").read_text())
-
-    return run
-
-
 def assert_right(problem, result):
     found = audit(Reference(problem), result)
     assert solved(result, found), found

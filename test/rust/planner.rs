@@ -490,7 +490,10 @@ fn a_long_flight_takes_few_iterations_and_a_weak_drone_does_not_climb() {
     let summary = Planner::new(drone(5.0, 1.0, 0.02), Settings::default())
         .unwrap()
         .solve();
-    assert_ne!(summary.status, Status::Converged);
+    assert!(
+        summary.status == Status::Unreachable && summary.limit_error < 1e-6,
+        "{summary:?}"
+    );
 }
 
 #[test]
