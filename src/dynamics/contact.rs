@@ -18,6 +18,8 @@ pub(crate) struct Hold {
     /// Its first row among the node's contact rows and forces.
     pub first: usize,
     pub damping: f64,
+    /// What its rows are to be, in its own axes, where that is not zero.
+    pub offset: Option<[f64; 6]>,
 }
 
 impl Hold {
@@ -49,6 +51,11 @@ impl Hold {
         drift.lin -= data.lift;
         if self.size == 3 {
             drift.lin += twist.ang.cross(twist.lin);
+        }
+        if let Some(offset) = self.offset {
+            drift += data
+                .rotation(&self.site)
+                .globalize(Six::from_slice(&offset.map(|x| T::splat(-x))));
         }
         drift
     }

@@ -13,6 +13,10 @@ use crate::solver::{Budget, Iteration, Observer, Status, Summary, Transcription}
 /// With limits that yield, a first step that ends this far outside one could not have been inside.
 const CLEARLY_OUTSIDE: f64 = 1e-4;
 
+/// A robot that nothing holds, and that is this near its goal after this many iterations, may be
+/// flailing its way there. Such a plan is looked at before more work goes into it.
+const SUSPECT: (usize, f64) = (100, 1e-4);
+
 /// An attempt ends when this many proofs have failed.
 const PROOFS: usize = 4;
 
@@ -59,11 +63,15 @@ impl<'a, 'b> Attempts<'a, 'b> {
     /// That attempt and, while none gives a plan, those from the other routes.
     pub fn all(&mut self) -> Summary {
         let (mut ladder, was_fresh) = (Seeder::ladder(self.planner.problem()), self.planner.fresh);
+        let is_outside = self.planner.problem().joint_outside_limits().is_some();
+        if is_outside && std::mem::take(&mut self.planner.fresh) {
+            return self.come_back_inside();
+        }
         let first = self.first();
         if !is_lost(first.status) {
             return first;
         }
-        if self.planner.problem().joint_outside_limits().is_some() {
+        if is_outside {
             return self.come_back_inside();
         }
 
@@ -238,16 +246,23 @@ impl<'a, 'b> Attempts<'a, 'b> {
             iterations: self.budget.iterations - done,
             ..self.budget
         };
+        let (is_adrift, mut is_suspect) = (plausibility::is_adrift(problem), false);
         let mut observer = |at: &Iteration| -> ControlFlow<()> {
             (self.observer)(&Iteration {
                 number: done + at.number,
                 ..*at
-            })
+            })?;
+            is_suspect = is_adrift && at.number >= SUSPECT.0 && at.endpoint_error < SUSPECT.1;
+            if is_suspect {
+                ControlFlow::Break(())
+            } else {
+                ControlFlow::Continue(())
+            }
         };
         let mut summary = solver.solve(transcription, budget, &mut observer);
         from_nodes(&transcription.context, solver.result(), trajectory);
         if solver.has_improved()
-            && matches!(summary.status, Status::Converged | Status::Unreachable)
+            && (is_suspect || matches!(summary.status, Status::Converged | Status::Unreachable))
         {
             if let Some(objection) =
                 plausibility::objection(&transcription.context, trajectory, kinematics)
@@ -267,7 +282,10 @@ impl<'a, 'b> Attempts<'a, 'b> {
             }
         }
         self.summary = Some(summary);
-        status
+        match status {
+            Status::Interrupted if is_suspect => self.descend(),
+            _ => status,
+        }
     }
 
     pub fn conclude(&mut self, status: Option<Status>) -> Summary {

@@ -159,6 +159,7 @@ impl Context {
                     size: contact.kind.size(),
                     first,
                     damping: contact.damping,
+                    offset: None,
                 });
             }
         }

@@ -35,16 +35,20 @@ pub(super) fn to_nodes(context: &Context, from: &Trajectory, nodes: &mut [Node])
     }
 }
 
+pub(super) fn configuration(node: &Node, q: &mut [f64]) {
+    let len = q.len();
+    if node.anchor.is_empty() {
+        return q.copy_from_slice(&node.signals[..len]);
+    }
+    q[..3].copy_from_slice(&node.signals[..3]);
+    q[3..7].copy_from_slice(&node.anchor);
+    q[7..].copy_from_slice(&node.signals[6..len - 1]);
+}
+
 pub(super) fn from_nodes(context: &Context, nodes: &[Node], to: &mut Trajectory) {
     for (k, node) in nodes.iter().enumerate() {
-        let (layout, q) = (context.layout(k), &mut to.q[k]);
-        if context.tree.floating {
-            q[..3].copy_from_slice(&node.signals[..3]);
-            q[3..7].copy_from_slice(&node.anchor);
-        }
-        let first = q.len() - layout.joint_positions().len();
-        q[first..].copy_from_slice(&node.signals[layout.joint_positions()]);
-        to.v[k].copy_from_slice(&node.signals[layout.velocities()]);
+        configuration(node, &mut to.q[k]);
+        to.v[k].copy_from_slice(&node.signals[context.layout(k).velocities()]);
     }
     for (k, phase) in context.problem.node_phases().enumerate() {
         let (layout, signals) = (context.layout(k), &nodes[k].signals);

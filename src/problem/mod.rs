@@ -8,6 +8,7 @@ mod batch;
 mod clearance;
 mod context;
 mod convert;
+mod creep;
 mod detours;
 mod integrator;
 mod layout;

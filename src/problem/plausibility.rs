@@ -90,16 +90,17 @@ pub(super) fn culprit(
     }
 }
 
-/// Whether no contact ever holds the robot, and the plan still leaves the path that gravity and its
+/// Whether neither a contact nor a load ever holds the robot.
+pub(super) fn is_adrift(problem: &Problem) -> bool {
+    let is_held = (problem.phases.iter()).any(|phase| !phase.contacts.is_empty());
+    problem.robot.floating && !is_held && problem.load.iter().all(|force| *force == 0.0)
+}
+
+/// Whether the robot is adrift, and the plan still leaves the path that gravity and its
 /// rotors give.
 fn defies_gravity(context: &Context, plan: &Trajectory, kinematics: &mut Kinematics) -> bool {
     let problem = &context.problem;
-    let is_held = problem
-        .phases
-        .iter()
-        .any(|phase| !phase.contacts.is_empty());
-    let is_loaded = problem.load.iter().any(|force| *force != 0.0);
-    if !problem.robot.floating || is_held || is_loaded {
+    if !is_adrift(problem) {
         return false;
     }
     let [first, second, last] = [0, 1, plan.a.len()].map(|k| {

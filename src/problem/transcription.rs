@@ -8,6 +8,7 @@
 use super::batch::{Kernel, kernel};
 use super::clearance::{Clearance, SLOTS};
 use super::context::Context;
+use super::creep::Creep;
 use super::integrator;
 use super::task::Task;
 use crate::lq::{Integrator, Shape, Stage, Step, Transition};
@@ -22,6 +23,7 @@ pub(super) struct RobotTranscription {
     pub forward: bool,
     /// Where collisions count.
     pub clearance: Option<Clearance>,
+    creep: Creep,
     isa: Isa,
     crews: Vec<Crew>,
     /// For one node at a time.
@@ -69,6 +71,7 @@ impl RobotTranscription {
         let mut transcription = Self {
             clearance: geometry.map(|geometry| Clearance::new(&context, geometry)),
             crews: (0..threads).map(crew).collect(),
+            creep: Creep::new(&context.problem.robot),
             single: kernel(Isa::Scalar, &context),
             spare: vec![0.0; context.largest.nx],
             context,
@@ -214,6 +217,11 @@ impl Transcription for RobotTranscription {
 
     fn revise(&mut self, nodes: &mut [Node]) -> bool {
         (self.clearance.as_mut()).is_some_and(|clearance| clearance.revise(&self.context, nodes))
+    }
+
+    fn absorb(&mut self, nodes: &[Node], slack: f64) -> f64 {
+        self.creep
+            .absorb(&mut self.context, &nodes[nodes.len() - 1], slack)
     }
 
     fn advance(&mut self, k: usize, node: &mut Node, next: &mut Node) {

@@ -20,6 +20,8 @@ pub(super) struct Iterate {
     pub scale: f64,
     /// The largest multiplier of a row.
     pub multiplier: f64,
+    /// The largest offset of a stagewise row: see [`Transcription::absorb`].
+    pub offset: f64,
 }
 
 impl Iterate {
@@ -33,6 +35,7 @@ impl Iterate {
             unit: 1.0,
             scale: 1.0,
             multiplier: 0.0,
+            offset: 0.0,
         }
     }
 
@@ -61,6 +64,7 @@ impl Iterate {
 
     /// Evaluates the nodes as a solve's first iterate. `tolerance` is the solve's.
     pub fn start(&mut self, problem: &mut dyn Transcription, tolerance: f64) {
+        self.offset = problem.absorb(&self.nodes, 0.0);
         problem.evaluate(&mut self.nodes);
         self.measure = Measure::of(problem, &self.nodes, &mut self.barrier, None);
         let weights = (0..self.nodes.len()).map(|k| problem.terms(k).heaviest());
@@ -77,6 +81,20 @@ impl Iterate {
             (false, false) => (Duals::Unknown, TUNING.cold_gap),
         };
         self.barrier.start(problem, duals, gap * self.unit);
+    }
+
+    /// Lets the stagewise rows take up the endpoint's miss, once, and says whether they did.
+    pub fn absorb(&mut self, problem: &mut dyn Transcription, tolerance: f64) -> bool {
+        if self.offset > 0.0 {
+            return false;
+        }
+        self.offset = problem.absorb(&self.nodes, TUNING.absorbed * tolerance.min(1e-6));
+        if self.offset > 0.0 {
+            problem.evaluate(&mut self.nodes);
+            self.measure = Measure::of(problem, &self.nodes, &mut self.barrier, None);
+            self.barrier.reseat();
+        }
+        self.offset > 0.0
     }
 
     /// Drops the multipliers in mid-solve, and starts the barrier anew at this gap.

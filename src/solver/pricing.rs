@@ -80,6 +80,10 @@ pub(super) struct Progress {
 #[derive(Debug, PartialEq)]
 pub(super) enum Change {
     None,
+    /// The price has risen. Were the miss to fall as 1/ρ, this further factor would end it.
+    Raised {
+        lacking: f64,
+    },
     /// The multipliers, and the damping that they called for, are those of a lost cause. The
     /// barrier starts anew at this gap.
     Restart {
@@ -144,6 +148,12 @@ impl Pricing {
         }
     }
 
+    pub fn raise(&mut self, factor: f64) {
+        if let Self::Priced { price, .. } = self {
+            *price *= factor;
+        }
+    }
+
     pub fn learn(&mut self, progress: &Progress) -> Change {
         let Progress {
             measure,
@@ -177,7 +187,8 @@ impl Pricing {
                 *iterations += 1;
                 let worth = *price * measure.priced_squares();
                 let miss = measure.priced_squares().sqrt();
-                let settled = stride.length > TUNING.settled_length
+                let settled = stride.damping <= TUNING.useful_damping
+                    && stride.length > TUNING.settled_length
                     && stride.expected < TUNING.settled_share * worth;
                 let excess = (measure.endpoint / progress.tolerance)
                     .max(measure.soft / TUNING.row_tolerance);
@@ -192,10 +203,13 @@ impl Pricing {
                     };
                 } else {
                     // The miss falls at least as 1/√ρ, and a higher price than it needs only adds rounding.
-                    *price *= TUNING
+                    let factor = TUNING
                         .price_factor
                         .min(TUNING.price_margin * excess * excess);
-                    (*iterations, *last_miss) = (0, miss);
+                    (*price, *iterations, *last_miss) = (*price * factor, 0, miss);
+                    return Change::Raised {
+                        lacking: (TUNING.leap_margin * excess / factor).max(1.0),
+                    };
                 }
             }
             Self::GivenUp { iterations, .. } => {

@@ -38,6 +38,8 @@ pub(super) struct Stride {
     pub agreement: f64,
     /// Whether the first length was refused.
     pub shortened: bool,
+    /// The damping of its model, which shrinks what a step promises.
+    pub damping: f64,
 }
 
 impl Stride {
@@ -47,6 +49,7 @@ impl Stride {
         expected: 0.0,
         agreement: 0.0,
         shortened: false,
+        damping: 0.0,
     };
 }
 

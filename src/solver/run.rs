@@ -159,7 +159,7 @@ impl Solver {
     }
 
     /// Lets the step decide what the next aims at.
-    fn reprice(&mut self, problem: &dyn Transcription, stride: Stride) -> ControlFlow<Status> {
+    fn reprice(&mut self, problem: &mut dyn Transcription, stride: Stride) -> ControlFlow<Status> {
         let Self {
             settings,
             iterate,
@@ -186,10 +186,11 @@ impl Solver {
                 finder.regularization = Default::default();
                 search.restart();
             }
-            Change::None if progress.stalled => {
-                return Break(Status::Stalled);
+            _ if progress.stalled => return Break(Status::Stalled),
+            Change::Raised { lacking } if iterate.absorb(problem, settings.tolerance) => {
+                pricing.raise(lacking)
             }
-            Change::None => {}
+            Change::None | Change::Raised { .. } => {}
         }
         Continue(())
     }
@@ -226,7 +227,7 @@ impl Solver {
             iterations: report.number,
             cost: finite(best.cost),
             endpoint_error: finite(best.endpoint),
-            dynamics_error: finite(best.dynamics()),
+            dynamics_error: finite(best.dynamics() + self.iterate.offset),
             limit_error: finite(best.limits),
             kkt_residual: report.kkt_residual,
             elapsed: began.elapsed(),

@@ -68,6 +68,7 @@ impl LineSearch {
         let mut length = (TUNING.step_cap / direction.reach).min(direction.lengths.primal);
         let mut stride = Stride {
             expected: 0.5 * merit.slope.abs(),
+            damping: direction.attempt.damping,
             ..Stride::NONE
         };
         for _ in 0..TUNING.most_trials {

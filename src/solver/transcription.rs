@@ -86,6 +86,12 @@ pub(crate) trait Transcription: Send + Sync {
         false
     }
 
+    /// Offsets stagewise rows by at most `slack`, where that takes away what the endpoint misses at
+    /// these nodes, and returns the largest offset. A `slack` of 0 takes the offsets away again.
+    fn absorb(&mut self, _nodes: &[Node], _slack: f64) -> f64 {
+        0.0
+    }
+
     /// Evaluates node `k` far enough to write the state that it leads to.
     fn advance(&mut self, k: usize, node: &mut Node, next: &mut Node);
 

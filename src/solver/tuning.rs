@@ -186,6 +186,10 @@ tuning! {
     price_factor: f64 = 30.0,
     /// The last rise aims this far past the price that the tolerance needs.
     price_margin: f64 = 2.0,
+    /// The share of the stagewise rows' promised 1e-6, or of a tighter tolerance, that may take up a
+    /// priced goal's last miss. The price then leaps this far past what the tolerance needs.
+    absorbed: f64 = 0.6,
+    leap_margin: f64 = 10.0,
     /// A goal is given up when a rise of the price leaves this share of the miss, and ρ‖r‖² is this
     /// many times the cost. Any plan nearby that met the goal would cost half that.
     staying_miss: f64 = 0.98,
