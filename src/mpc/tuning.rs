@@ -318,8 +318,13 @@ pub mod detour {
 
 /// Moves through several poses, and along lines.
 pub mod path {
-    /// The fewest steps from one pose to the next. The most poses leave some to spare.
+    /// The fewest steps of a line. The most poses leave some to spare.
     pub const FEWEST_STEPS: usize = 8;
+    /// The same of a spline's segment, and the most segments, those that go round things included.
+    pub const SEGMENT_STEPS: usize = 4;
+    pub const MOST_SEGMENTS: usize = 64;
+    /// A segment that still touches something after this many halvings is searched again.
+    pub const HALVINGS: usize = 4;
     /// The metres of a line, and the time of a spline, that get one more step while there are any.
     pub const LINE_STEP: f64 = 4e-3;
     pub const SPLINE_STEP: f64 = 0.025;

@@ -46,7 +46,7 @@ fn a_cycle_among_obstacles_or_on_a_path() {
     let (there, here) = (Goal::new(rig.pose_at(&avoidance::BEYOND)), rig.pose());
     let path = [0.1, 0.05, 0.0].map(|z| Goal::new(Translation3::new(0.0, 0.0, z) * here));
     let mut ended = Vec::new();
-    for cycle in 0..1100 {
+    for cycle in 0..1700 {
         rig.sense();
         let count = allocations(|| {
             let (controller, id) = (&mut rig.controller, GoalId(cycle));
@@ -55,6 +55,7 @@ fn a_cycle_among_obstacles_or_on_a_path() {
                 400 => controller.move_to(id, there, rig.now),
                 410 => drop(controller.set_obstacles(&obstacles)),
                 1000 => controller.move_to(id, inside, rig.now),
+                1050 => controller.move_through(id, &path, false, rig.now),
                 _ => {}
             }
             controller.step(rig.now, &rig.measurement);
@@ -63,7 +64,10 @@ fn a_cycle_among_obstacles_or_on_a_path() {
         rig.control().unwrap();
         ended.extend(rig.controller.outcomes().map(|(_, outcome)| outcome.word()));
     }
-    assert_eq!(ended, ["arrived", "arrived", "arrived", "unreachable"]);
+    assert_eq!(
+        ended,
+        ["arrived", "arrived", "arrived", "unreachable", "arrived"]
+    );
 }
 
 #[test]

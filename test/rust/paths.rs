@@ -174,11 +174,35 @@ fn a_path_that_cannot_be_followed_is_refused_with_the_place_before_anything_move
     );
 
     rig.put(vec![ball(shifted(0.0, 0.2).pose, 0.03)]);
-    for straight in [true, false] {
-        let touch = refusal(&mut rig, &[shifted(0.0, 0.02), shifted(0.0, 0.4)], straight);
-        assert!(touch.pose == 1 && touch.cause.contains("touch"), "{touch}");
-        let y = touch.place.y - here.translation.y;
-        assert!((0.1..0.2).contains(&y), "{y}");
+    let touch = refusal(&mut rig, &[shifted(0.0, 0.02), shifted(0.0, 0.4)], true);
+    assert!(touch.pose == 1 && touch.cause.contains("touch"), "{touch}");
+    let y = touch.place.y - here.translation.y;
+    assert!((0.1..0.2).contains(&y), "{y}");
+}
+
+#[test]
+fn a_curve_goes_round_what_stands_between_its_poses_whenever_that_appears() {
+    let mut random = fastrand::Rng::with_seed(2);
+    for appears in (1..40).step_by(4) {
+        let mut rig = ready();
+        let pans = [0.1, 1.2, 2.3].map(|pan| [pan, 0.1, 0.1, 0.2, 0.8, 0.0]);
+        let postures = pans.map(|posture| rig.near(&posture, 0.1, &mut random));
+        let goals = postures.map(|posture| Goal::new(rig.pose_at(&posture)));
+        let balls =
+            [0.65, 1.75].map(|pan| ball(rig.pose_at(&[pan, 0.1, 0.1, 0.2, 0.8, 0.0]), 0.04));
+        let (outcome, trace) = follow(&mut rig, &goals, false, |rig, cycle| {
+            if cycle == appears {
+                rig.put(balls.to_vec());
+            }
+        });
+        assert_eq!(outcome, Outcome::Arrived, "{appears}");
+        assert!(goals.map(|goal| passes(&trace, &goal)).is_sorted());
+        assert!(
+            rig.least[0] > 0.003 && trace.len() < 800,
+            "{:?} {}",
+            rig.least,
+            trace.len()
+        );
     }
 }
 

@@ -18,7 +18,7 @@ use crate::mpc::{Plan, inner_limits};
 use crate::problem::Problem;
 use crate::search::{Progress, Search};
 
-pub(super) const NO_WAY: &str = "no way to the goal was found that keeps clear";
+pub(super) const NO_WAY: &str = "no way was found that keeps clear";
 /// The peak velocity and acceleration of the quintic that goes a distance of 1 in a time of 1.
 const PEAKS: (f64, f64) = (1.875, 5.7736);
 
@@ -81,14 +81,28 @@ impl Detour {
         deadline: Option<f64>,
         gate: &mut Gate,
     ) -> Result<bool, &'static str> {
-        match self.search(cycle, gate) {
-            Some(false) => return Ok(false),
-            Some(true) => match self.follow(cycle, deadline, gate) {
-                Err(COLLIDES) => {}
-                verdict => return verdict.map(|()| true),
-            },
-            None => {}
+        if !self.find(cycle, gate)? {
+            return Ok(false);
         }
+        match self.follow(cycle, deadline, gate) {
+            Err(COLLIDES) => self.next_round(),
+            verdict => verdict.map(|()| true),
+        }
+    }
+
+    /// Searches for a cycle's share, and says whether a way has been found.
+    pub fn find(&mut self, cycle: &Cycle, gate: &mut Gate) -> Result<bool, &'static str> {
+        self.search(cycle, gate)
+            .map_or_else(|| self.next_round(), Ok)
+    }
+
+    /// The configurations between that way's ends.
+    pub fn corners(&mut self) -> impl Iterator<Item = &[f64]> {
+        let way = self.search.way();
+        way.points(1..way.len() - 1)
+    }
+
+    fn next_round(&mut self) -> Result<bool, &'static str> {
         self.round = (self.round.0 + 1, false);
         (self.round.0 < ROOMS.len()).then_some(false).ok_or(NO_WAY)
     }

@@ -2,24 +2,22 @@
 //!
 //! The whole is found and passed by the gate before the robot moves, and then followed as it is.
 
+mod curve;
 mod line;
 mod spline;
 
 use nalgebra::Isometry3;
 
-use super::posture::{PostureSearch, Scope};
+use super::Cycle;
 use super::sketch::Sketch;
-use super::task::Posture;
-use super::{Cycle, has_passed};
 use crate::dynamics::Kinematics;
 use crate::model::FrameId;
 use crate::mpc::gate::{COLLIDES, Gate};
-use crate::mpc::goal::frame_goal;
 use crate::mpc::tuning::sketch::STRETCHES;
 use crate::mpc::{Goal, GoalError, PathFault, Point};
 use crate::problem::Problem;
+use curve::Curve;
 use line::Lines;
-use spline::Spline;
 
 const TOUCHES: &str = "the robot would touch something";
 
@@ -33,10 +31,10 @@ pub(super) struct Path {
     /// The goals that it has passed by now.
     passed: usize,
     lines: Lines,
-    spline: Spline,
-    search: PostureSearch,
-    /// Whether the search for the next knot has begun.
-    searching: bool,
+    curve: Curve,
+    /// The next draft's place in `STRETCHES`, and whether it must not overshoot its knots.
+    stretch: usize,
+    tame: bool,
     sketch: Sketch,
     kinematics: Kinematics,
     point: Point,
@@ -52,9 +50,9 @@ impl Path {
             times: Vec::with_capacity(Goal::MAX_POSES),
             passed: 0,
             lines: Lines::new(&problem.robot, frame),
-            spline: Spline::new(&problem.robot),
-            search: PostureSearch::new(&problem.robot),
-            searching: false,
+            curve: Curve::new(problem, frame),
+            stretch: 0,
+            tame: false,
             sketch: Sketch::new(problem),
             kinematics: Kinematics::new(&problem.robot),
             point: Point::new(problem),
@@ -77,10 +75,10 @@ impl Path {
 
     /// Poses what is left of the path, from rest at the cycle's start.
     pub fn begin(&mut self, cycle: &Cycle) {
-        (self.first, self.searching) = (self.passed, false);
+        (self.first, self.stretch, self.tame) = (self.passed, 0, self.straight);
         match self.straight {
             true => self.lines.begin(cycle, &self.goals[self.first..]),
-            false => self.spline.begin(&cycle.start.q),
+            false => self.curve.begin(&cycle.start.q),
         }
     }
 
@@ -88,10 +86,10 @@ impl Path {
     pub fn resume(&mut self, cycle: &Cycle, gate: &mut Gate) -> Result<bool, GoalError> {
         let found = match self.straight {
             true => self.lines.resume(cycle),
-            false => self.find_knots(cycle, gate),
+            false => (self.curve).resume(cycle, &self.goals[self.first..], gate),
         };
         let done = found.and_then(|found| match found {
-            true => self.draft(cycle, gate).map(|()| true),
+            true => self.draft(cycle, gate),
             false => Ok(false),
         });
         done.map_err(|mut fault| {
@@ -100,67 +98,44 @@ impl Path {
         })
     }
 
-    /// Says whether every goal has its posture, each the nearest to the one before.
-    fn find_knots(&mut self, cycle: &Cycle, gate: &mut Gate) -> Result<bool, PathFault> {
-        let until = cycle.slice();
-        while let Some(goal) = self.goals[self.first..].get(self.spline.segments()) {
-            if !std::mem::replace(&mut self.searching, true) {
-                let wanted = frame_goal(self.frame, &goal.pose, cycle.options);
-                (self.search).begin(wanted, self.spline.last(), Scope::Anywhere);
-            }
-            let cause = match self.search.resume(until, false, gate.clearance.as_mut()) {
-                None => return Ok(false),
-                Some(Posture::Meets) => None,
-                Some(Posture::Misses(GoalError::InCollision)) => Some(TOUCHES),
-                Some(_) => Some("the pose is out of reach"),
-            };
-            if let Some(cause) = cause {
-                self.search.tell_of_touch(gate.clearance.as_ref());
-                return Err(PathFault::new(self.spline.segments(), &goal.pose, cause));
-            }
-            self.spline.add(self.search.posture());
-            self.searching = false;
-            if has_passed(until) {
-                return Ok(false);
+    /// Puts a motion before the gate, and says whether it passed. If not, the next is more careful.
+    fn draft(&mut self, cycle: &Cycle, gate: &mut Gate) -> Result<bool, PathFault> {
+        let (goals, times) = (&self.goals[self.first..], &mut self.times);
+        let (sketch, out, stretch) = (&mut self.sketch, gate.draft(), STRETCHES[self.stretch]);
+        times.clear();
+        sketch.begin(cycle, out);
+        match self.straight {
+            true => self.lines.draft(cycle, goals, stretch, sketch, out, times),
+            false => (self.curve.spline).draft(cycle, (stretch, self.tame), sketch, out, times),
+        }
+        match gate.judge(&cycle.reference.disturbance.load) {
+            Ok(()) => return Ok(true),
+            Err(_) if !self.tame => self.tame = true,
+            Err(COLLIDES) => self.go_round(cycle, gate)?,
+            Err(_) if self.stretch + 1 < STRETCHES.len() => self.stretch += 1,
+            Err(cause) => {
+                let last = goals.len() - 1;
+                return Err(PathFault::new(last, &goals[last].pose, cause));
             }
         }
-        Ok(true)
+        Ok(false)
     }
 
-    /// Puts ever more careful motions before the gate.
-    fn draft(&mut self, cycle: &Cycle, gate: &mut Gate) -> Result<(), PathFault> {
-        let (goals, times) = (&self.goals[self.first..], &mut self.times);
-        let (mut stretches, mut cause) = (STRETCHES.into_iter().peekable(), "");
-        let mut tame = self.straight;
-        while let Some(&stretch) = stretches.peek() {
-            let (sketch, out) = (&mut self.sketch, gate.draft());
-            times.clear();
-            sketch.begin(cycle, out);
-            match self.straight {
-                true => self.lines.draft(cycle, goals, stretch, sketch, out, times),
-                false => (self.spline).draft(cycle, goals, (stretch, tame), sketch, out, times),
-            }
-            match gate.judge(&cycle.reference.disturbance.load) {
-                Ok(()) => return Ok(()),
-                Err(fault) => cause = fault,
-            }
-            match std::mem::replace(&mut tame, true) {
-                true if cause == COLLIDES => break,
-                true => _ = stretches.next(),
-                false => {}
-            }
-        }
-        let touch = (gate.clearance.as_ref()).and_then(|it| Some((it, it.touch?)));
-        let Some((clearance, touch)) = touch.filter(|_| cause == COLLIDES) else {
-            let last = goals.len() - 1;
-            return Err(PathFault::new(last, &goals[last].pose, cause));
-        };
-        let [one, other] = clearance.names(touch.pair);
-        tracing::warn!("on the path, `{one}` would touch `{other}`");
-        gate.draft().sample(touch.time, &mut self.point);
+    /// Mends a curve where the gate's draft touches something. A line cannot be mended.
+    fn go_round(&mut self, cycle: &Cycle, gate: &mut Gate) -> Result<(), PathFault> {
+        let touch = gate.clearance.as_ref().and_then(|it| it.touch);
+        let time = touch.map_or(cycle.start.time, |touch| touch.time);
+        gate.draft().sample(time, &mut self.point);
         self.kinematics.set_state(&self.point.q, &self.point.v);
-        let pose = times.partition_point(|time| *time <= touch.time);
-        let place = self.kinematics.frame_pose(self.frame);
-        Err(PathFault::new(pose, &place, TOUCHES))
+        let pose = self.times.partition_point(|passed| *passed <= time);
+        let fault = PathFault::new(pose, &self.kinematics.frame_pose(self.frame), TOUCHES);
+        if !self.straight && self.curve.mend(time - cycle.start.time, fault) {
+            return Ok(());
+        }
+        if let Some((touch, clearance)) = touch.zip(gate.clearance.as_ref()) {
+            let [one, other] = clearance.names(touch.pair);
+            tracing::warn!("on the path, `{one}` would touch `{other}`");
+        }
+        Err(fault)
     }
 }
