@@ -31,4 +31,5 @@
     kp: [300.0, 400.0, 200.0, 20.0, 20.0, 5.0]
     # Others may use the controller while the node has no goal.
     when_idle: release
-    blend: true
+    # The ground that it stands on.
+    floor: 0.0

@@ -21,4 +21,5 @@
     interface: position
     # Others may use the controller while the node has no goal.
     when_idle: release
-    blend: true
+    # The ground that it stands on.
+    floor: 0.0

@@ -20,3 +20,5 @@
     commands: torque
     kp: [300.0, 400.0, 200.0, 20.0, 20.0, 5.0]
     kd: [5.0, 20.0, 8.0, 0.3, 0.3, 0.05]
+    # The ground that it stands on.
+    floor: 0.0

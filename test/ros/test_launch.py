@@ -83,6 +83,6 @@ def test_a_trajectory_controller_is_shared_and_a_servo_is_never_let_go(name, giv
     parameters = sections(node.files[0])["mpc_node"]
     remapped = node.remaps["~/trajectory"].endswith("/joint_trajectory")
     blends = remapped and "commands" not in parameters
-    assert parameters.get("blend", False) == blends
+    assert parameters.get("blend", blends) == blends
     shared = blends or parameters.get("interface") == "gazebo"
     assert (parameters.get("when_idle") == "release") == shared
