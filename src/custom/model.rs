@@ -17,8 +17,8 @@ pub trait Model: Send + Sync {
 
     /// Writes the state after step `k`, and states that step's rows.
     ///
-    /// An equality here must be one that the control can meet. The first state is given, so it
-    /// must already obey any inequality of step 0 that is on the state alone.
+    /// An equality here must be one that the control can meet, or else a [`Rows::waypoint`]. The first
+    /// state is given, so it must already obey any row of step 0 that is on the state alone.
     fn step<T: Real>(&self, k: usize, x: &[T], u: &[T], next: &mut [T], rows: &mut Rows<T>);
 
     /// States the last state's rows. Its equalities are the endpoint, and may depend on each other.
@@ -37,6 +37,7 @@ pub struct Rows<T> {
     pub(super) costs: Vec<T>,
     /// At most zero.
     pub(super) inequalities: Vec<T>,
+    pub(super) waypoints: Vec<T>,
     pub(super) equalities: Vec<T>,
 }
 
@@ -45,6 +46,7 @@ impl<T: Real> Rows<T> {
         Self {
             costs: Vec::new(),
             inequalities: Vec::new(),
+            waypoints: Vec::new(),
             equalities: Vec::new(),
         }
     }
@@ -53,16 +55,18 @@ impl<T: Real> Rows<T> {
         [
             &mut self.costs,
             &mut self.inequalities,
+            &mut self.waypoints,
             &mut self.equalities,
         ]
         .into_iter()
         .for_each(Vec::clear);
     }
 
-    pub(super) fn counts(&self) -> [usize; 3] {
+    pub(super) fn counts(&self) -> [usize; 4] {
         [
             self.costs.len(),
             self.inequalities.len(),
+            self.waypoints.len(),
             self.equalities.len(),
         ]
     }
@@ -75,6 +79,12 @@ impl<T: Real> Rows<T> {
     /// Requires `value` = `target`.
     pub fn equal(&mut self, value: T, target: f64) {
         self.equalities.push(value - target);
+    }
+
+    /// Requires `value` = `target`, where `value` may be of the state alone, and may depend on other
+    /// rows of any node.
+    pub fn waypoint(&mut self, value: T, target: f64) {
+        self.waypoints.push(value - target);
     }
 
     /// Requires `value` ≤ `limit`.

@@ -5,7 +5,7 @@ use num_dual::{Dual64, HyperDual64};
 use super::{Model, Real, Rows};
 use crate::lq::{Entry, Shape, Stage, Step, Transition};
 use crate::simd::Isa;
-use crate::solver::{Bound, Node, Size, Terms, Transcription};
+use crate::solver::{Bound, Node, Pin, Size, Terms, Transcription};
 
 pub(super) struct ModelTranscription<M> {
     pub model: M,
@@ -21,7 +21,7 @@ pub(super) struct ModelTranscription<M> {
 #[derive(Clone, Copy)]
 pub(super) struct Kind {
     pub shape: Shape,
-    pub counts: [usize; 3],
+    pub counts: [usize; 4],
     /// With a penalty, the factor that turns the endpoint's equalities into costs.
     priced: Option<f64>,
 }
@@ -73,7 +73,8 @@ impl<T: Real> Call<T> {
                 self.next[..next]
                     .iter()
                     .chain(&self.rows.costs)
-                    .chain(&self.rows.inequalities),
+                    .chain(&self.rows.inequalities)
+                    .chain(&self.rows.waypoints),
             );
             self.results.extend(
                 self.rows
@@ -102,14 +103,14 @@ impl<M: Model> ModelTranscription<M> {
         second.load(start);
         for k in 0..=steps {
             plain.call(&model, k, k == steps);
-            let counts @ [costs, inequalities, equalities] = plain.rows.counts();
+            let counts @ [costs, inequalities, waypoints, equalities] = plain.rows.counts();
             let priced = penalty.filter(|_| k == steps).map(f64::sqrt);
             let (nu, next) = if k == steps { (0, 0) } else { (nu, nx) };
             let nh = if priced.is_some() { 0 } else { equalities };
             let shape = Shape {
                 nx,
                 nu,
-                ny: costs + inequalities + equalities - nh,
+                ny: costs + inequalities + waypoints + equalities - nh,
                 nh,
                 next,
             };
@@ -125,6 +126,11 @@ impl<M: Model> ModelTranscription<M> {
             for (row, signal) in (shape.first_output()..shape.signals()).enumerate() {
                 if (costs..costs + inequalities).contains(&row) {
                     terms.bounds.push(Bound::on(signal, 1.0, 0.0));
+                } else if (costs..costs + inequalities + waypoints).contains(&row) {
+                    terms.pins.push(Pin {
+                        signal,
+                        target: 0.0,
+                    });
                 } else {
                     terms.add_square(signal, 1.0, 0.0);
                 }
@@ -155,6 +161,7 @@ impl<M: Model> Transcription for ModelTranscription<M> {
             shape,
             curvature: shape.first_output() * (shape.first_output() + 1) / 2,
             bounds: self.terms[k].bounds.len(),
+            pins: self.terms[k].pins.len(),
             entries: 0,
         }
     }

@@ -18,6 +18,8 @@ pub(crate) struct Hold {
     /// Its first row among the node's contact rows and forces.
     pub first: usize,
     pub damping: f64,
+    /// Whether its rows are instead its move in a step, which only a transcription can find.
+    pub rigid: bool,
     /// What its rows are to be, in its own axes, where that is not zero.
     pub offset: Option<[f64; 6]>,
 }

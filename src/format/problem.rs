@@ -244,6 +244,9 @@ fn contact(name: &str, entry: &ContactEntry, robot: &Robot) -> Built<Contact> {
         damping: entry.damping.map_or(0.0, |damping| damping.0),
         friction: entry.friction.map(|friction| friction.0),
         sole: entry.sole.map(plain),
+        rigid: entry.rigid,
+        surface: rotation(&format!("contacts.{name}.surface"), entry.surface, None)?
+            .unwrap_or_default(),
     })
 }
 
@@ -272,6 +275,8 @@ fn phase(key: &str, entry: &PhaseEntry, dt: Option<Step>, problem: &Problem) -> 
         phase.contacts.push(index);
     }
     phase.costs = costs(&format!("{key}.costs"), &entry.costs, problem)?;
+    phase.constraints = constraints(&format!("{key}.constraints"), &entry.constraints, problem)?;
+    phase.along = constraints(&format!("{key}.along"), &entry.along, problem)?;
     let (key, guess) = (format!("{key}.guess"), &entry.guess);
     phase.guess.position = guess.position.map(|position| plain(position).into());
     phase.guess.rotation = rotation(&key, guess.rpy, guess.quaternion)?;

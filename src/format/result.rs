@@ -78,6 +78,7 @@ impl<'a> Outcome<'a> {
         object.entry("solve_seconds", summary.elapsed.as_secs_f64())?;
         object.entry("cost", summary.cost)?;
         object.entry("endpoint_error", summary.endpoint_error)?;
+        object.entry("waypoint_error", summary.waypoint_error)?;
         object.entry("dynamics_error", summary.dynamics_error)?;
         object.entry("limit_error", summary.limit_error)?;
         object.entry("kkt_residual", summary.kkt_residual)?;
@@ -224,6 +225,7 @@ pub(super) fn iteration(iteration: &Iteration) -> Value {
         "iteration": iteration.number,
         "cost": iteration.cost,
         "endpoint_error": iteration.endpoint_error,
+        "waypoint_error": iteration.waypoint_error,
         "dynamics_error": iteration.dynamics_error,
         "limit_error": iteration.limit_error,
         "kkt_residual": iteration.kkt_residual,

@@ -200,6 +200,11 @@ pub(super) struct ContactEntry {
     pub friction: Option<Number>,
     /// The length and width of a pose contact's sole.
     pub sole: Option<[Number; 2]>,
+    /// Whether the frame stays exactly where the contact begins. A touchdown then needs no impact.
+    #[serde(default)]
+    pub rigid: bool,
+    /// The roll, pitch and yaw of the ground under it, which turn its cone and its sole.
+    pub surface: Option<[Number; 3]>,
 }
 
 #[derive(Clone, Copy, Deserialize, JsonSchema)]
@@ -234,6 +239,12 @@ pub(super) struct PhaseEntry {
     /// Terms beside the problem's own.
     #[serde(default)]
     pub costs: Vec<TermEntry>,
+    /// Terms that are zero at the phase's last state: a waypoint.
+    #[serde(default)]
+    pub constraints: Vec<TermEntry>,
+    /// Terms that are zero at the state after each of its steps.
+    #[serde(default)]
+    pub along: Vec<TermEntry>,
     #[serde(default)]
     pub guess: GuessEntry,
 }
@@ -281,6 +292,8 @@ pub(super) struct TermEntry {
     pub kind: TermWord,
     /// One number, or one for each row. A constraint has none.
     pub weight: Option<AllOrEach<Vec<Number>>>,
+    /// The rows to keep, counted from 0. The default is all.
+    pub rows: Option<Vec<Count>>,
     /// For posture: the target. The default is the start's.
     pub joints: Option<PerJoint>,
     /// For position, rotation, pose, pointing and frame_velocity: a link or an added frame.

@@ -157,6 +157,9 @@ fn term(key: &str, entry: &TermEntry, problem: &Problem) -> Built<Term> {
         .find(|(argument, given)| *given && !takes.contains(argument))
     {
         Some((argument, _)) => Err(at(key)(format!("`{}` takes no `{argument}`", term.word()))),
-        None => Ok(term),
+        None => Ok(match &entry.rows {
+            Some(rows) => term.only(rows.iter().map(|row| row.0).collect::<Vec<_>>()),
+            None => term,
+        }),
     }
 }

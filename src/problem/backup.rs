@@ -40,19 +40,14 @@ impl Backup {
             (from.scene.margin, from.scene.may_start_in_contact);
         copy_costs(&mut to.costs, &from.costs);
         copy_costs(&mut to.endpoint_costs, &from.endpoint_costs);
-        for (to, from) in to
-            .endpoint_constraints
-            .iter_mut()
-            .zip(&from.endpoint_constraints)
-        {
-            copy_term(to, from);
-        }
+        copy_terms(&mut to.endpoint_constraints, &from.endpoint_constraints);
         for (to, from) in to.inequalities.iter_mut().zip(&from.inequalities) {
             copy_term(&mut to.term, &from.term);
             to.bounds.clone_from(&from.bounds);
         }
         for (to, from) in to.contacts.iter_mut().zip(&from.contacts) {
             (to.damping, to.friction, to.sole) = (from.damping, from.friction, from.sole);
+            (to.rigid, to.surface) = (from.rigid, from.surface);
         }
         for (to, from) in to.robot.joints.iter_mut().zip(&from.robot.joints) {
             (to.lower, to.upper, to.armature, to.damping) =
@@ -70,7 +65,13 @@ impl Backup {
         phases.append(&mut self.spare);
         for (i, from) in from.iter().enumerate().take(phases.len()) {
             let kinds = |cost: &Cost| (discriminant(&cost.term), discriminant(&cost.weight));
-            let alike = |to: &Phase| to.costs.iter().map(kinds).eq(from.costs.iter().map(kinds));
+            let shape = |term: &Term| (discriminant(term), discriminant(term.whole()));
+            let same = |to: &[Term], from: &[Term]| to.iter().map(shape).eq(from.iter().map(shape));
+            let alike = |to: &Phase| {
+                to.costs.iter().map(kinds).eq(from.costs.iter().map(kinds))
+                    && same(&to.constraints, &from.constraints)
+                    && same(&to.along, &from.along)
+            };
             let offset = phases[i..].iter().position(alike).unwrap_or(0);
             phases.swap(i, i + offset);
             let to = &mut phases[i];
@@ -78,6 +79,8 @@ impl Backup {
                 (from.impact, from.steps, from.dt, from.auto_dt);
             to.contacts.clone_from(&from.contacts);
             copy_costs(&mut to.costs, &from.costs);
+            copy_terms(&mut to.constraints, &from.constraints);
+            copy_terms(&mut to.along, &from.along);
             (to.guess.position, to.guess.rotation) = (from.guess.position, from.guess.rotation);
             to.guess.joints.clone_from(&from.guess.joints);
         }
@@ -96,9 +99,17 @@ fn copy_costs(to: &mut [Cost], from: &[Cost]) {
     }
 }
 
+fn copy_terms(to: &mut [Term], from: &[Term]) {
+    (to.iter_mut().zip(from)).for_each(|(to, from)| copy_term(to, from));
+}
+
 fn copy_term(to: &mut Term, from: &Term) {
     match (to, from) {
         (Term::Posture(to), Term::Posture(from)) => to.clone_from(from),
+        (Term::Rows(to, kept), Term::Rows(from, rows)) => {
+            copy_term(to, from);
+            kept.clone_from(rows);
+        }
         (to, from) => *to = from.clone(),
     }
 }

@@ -1,17 +1,18 @@
 //! A problem with all that is derived from it and stays constant through a solve.
 
-use super::layout::{Layout, Posed};
+use super::layout::{Kind, Layout, List, Posed, Role};
 use super::objective::{state_terms, yield_to_start};
 use super::task::Task;
 use super::{Problem, Weight, integrator};
 use crate::dynamics::{Curvature, Hold, Tree};
 use crate::lq::Shape;
-use crate::solver::{Size, Terms};
+use crate::solver::{Pin, Size, Terms};
 
 /// A horizon that moves on has more phases at some times than at others.
 pub(super) const SPARE_PHASES: usize = 2;
 
-/// Lists with an entry for each phase have one more, for the last node, and may have spare ones.
+/// `holds` has an entry for each phase and one for the last node, `layouts` and `terms` have one for
+/// each [`Kind`], and there may be spare ones.
 pub(super) struct Context {
     pub problem: Problem,
     penalty: Option<Weight>,
@@ -20,14 +21,15 @@ pub(super) struct Context {
     pub tree: Tree,
     /// For each node.
     pub phase_of: Vec<usize>,
-    pub layouts: Vec<Layout>,
+    kinds: Vec<usize>,
+    layouts: Vec<Layout>,
     /// What the kernels have room for: the largest node, and the most contact rows.
     pub largest: Shape,
     pub most_forces: usize,
     pub holds: Vec<Vec<Hold>>,
     terms: Vec<Terms>,
-    /// The first node's, which differ from its phase's.
-    first_terms: Terms,
+    /// The endpoint's rows, among the last node's signals.
+    pub goal: Vec<Pin>,
     /// For each velocity coordinate.
     pub armature: Vec<f64>,
     pub damping: Vec<f64>,
@@ -43,12 +45,13 @@ impl Context {
         let mut context = Self {
             tree: Tree::new(&problem.robot),
             phase_of: Vec::new(),
-            layouts: Vec::with_capacity(slots),
+            kinds: Vec::new(),
+            layouts: Vec::with_capacity(2 * slots),
             largest: Shape::default(),
             most_forces: 0,
             holds: vec![Vec::new(); slots],
-            terms: (0..slots).map(|_| Terms::default()).collect(),
-            first_terms: Terms::default(),
+            terms: (0..2 * slots).map(|_| Terms::default()).collect(),
+            goal: Vec::new(),
             armature: Vec::new(),
             damping: Vec::new(),
             load: Vec::new(),
@@ -64,8 +67,14 @@ impl Context {
         }
         let bounds = context.terms.iter().map(|terms| terms.bounds.len());
         let (signals, bounds) = (context.largest.signals(), bounds.max().unwrap_or(0));
-        for terms in context.terms.iter_mut().chain([&mut context.first_terms]) {
-            terms.reserve(signals, bounds);
+        let pins = context
+            .terms
+            .iter()
+            .map(|terms| terms.pins.len())
+            .max()
+            .unwrap_or(0);
+        for terms in &mut context.terms {
+            terms.reserve(signals, bounds, pins);
         }
         let contacts = context.holds.iter().map(Vec::len).max().unwrap_or(0);
         (context.holds.iter_mut()).for_each(|holds| holds.reserve(contacts - holds.len()));
@@ -80,11 +89,16 @@ impl Context {
         self.layouts.iter().all(fits)
     }
 
-    pub fn terms(&self, node: usize) -> &Terms {
-        match node {
-            0 => &self.first_terms,
-            _ => &self.terms[self.phase_of[node]],
+    pub fn kind(&self, node: usize) -> Kind {
+        let phase = self.phase_of[node];
+        Kind {
+            phase,
+            opens: node == 0 || self.phase_of[node - 1] != phase,
         }
+    }
+
+    pub fn terms(&self, node: usize) -> &Terms {
+        &self.terms[self.kinds[node]]
     }
 
     pub fn size(&self, node: usize) -> Size {
@@ -93,7 +107,8 @@ impl Context {
         let passes = if is_impact { 3 } else { 1 };
         let base = usize::from(self.tree.floating) * integrator::CURVATURE_ENTRIES;
         Size {
-            shape: self.layouts[phase].shape,
+            shape: self.layout(node).shape,
+            pins: self.terms(node).pins.len(),
             curvature: passes * Curvature::<f64>::capacity(&self.tree, &self.holds[phase]) + base,
             bounds: self.terms(node).bounds.len(),
             entries: self.terms(node).entry_count(),
@@ -118,36 +133,50 @@ impl Context {
     }
 
     pub fn layout(&self, node: usize) -> &Layout {
-        &self.layouts[self.phase_of[node]]
+        &self.layouts[self.kinds[node]]
     }
 
     /// Takes up the problem, whose robot has the same tree. It allocates nothing while that fits.
     pub fn refresh(&mut self) {
         let (problem, robot) = (&self.problem, &self.problem.robot);
-        let (posed, kinds) = (
-            Posed {
-                problem,
-                penalty: self.penalty.as_ref(),
-            },
-            problem.phases.len() + 1,
-        );
+        let posed = Posed {
+            problem,
+            penalty: self.penalty.as_ref(),
+        };
         self.layouts.clear();
         self.layouts
-            .extend((0..kinds).map(|phase| posed.layout(phase)));
+            .extend(Kind::all(problem).map(|kind| posed.layout(kind)));
         self.phase_of.clear();
-        for (index, phase) in problem.phases.iter().enumerate() {
-            self.phase_of
-                .extend(std::iter::repeat_n(index, phase.steps));
+        self.kinds.clear();
+        let steps = problem.phases.iter().map(|phase| phase.steps).chain([1]);
+        for (phase, step) in steps
+            .enumerate()
+            .flat_map(|(phase, steps)| (0..steps).map(move |step| (phase, step)))
+        {
+            self.phase_of.push(phase);
+            self.kinds.push(
+                Kind {
+                    phase,
+                    opens: step == 0,
+                }
+                .index(),
+            );
         }
-        self.phase_of.push(kinds - 1);
-        self.terms
-            .resize_with(kinds.max(self.terms.len()), Terms::default);
-        self.holds.resize_with(self.terms.len(), Vec::new);
-        state_terms(posed, 0, &self.layouts[0], true, &mut self.first_terms);
-        for (phase, (layout, terms)) in self.layouts.iter().zip(&mut self.terms).enumerate() {
-            state_terms(posed, phase, layout, false, terms);
+        (self.terms).resize_with(self.layouts.len().max(self.terms.len()), Terms::default);
+        (self.holds).resize_with(self.holds.len().max(problem.phases.len() + 1), Vec::new);
+        self.goal.clear();
+        for ((kind, layout), terms) in Kind::all(problem).zip(&self.layouts).zip(&mut self.terms) {
+            state_terms(posed, kind, layout, terms);
             if self.lenient {
                 yield_to_start(problem, layout, terms);
+            }
+            for (term, role, signals) in posed
+                .signals(kind, layout)
+                .filter(|_| layout.shape.next == 0)
+            {
+                if let Role::Met(List::Endpoint, _) = role {
+                    self.goal.extend(term.pins(signals));
+                }
             }
         }
         self.holds.iter_mut().for_each(Vec::clear);
@@ -160,6 +189,7 @@ impl Context {
                     first,
                     damping: contact.damping,
                     offset: None,
+                    rigid: contact.rigid && !phase.impact,
                 });
             }
         }
@@ -191,10 +221,11 @@ impl Context {
         let (posed, problem) = (self.posed(), &self.problem);
         let limits = problem.limits;
         out.clear();
-        let terms = self.terms[..self.layouts.len()]
-            .iter()
-            .chain([&self.first_terms]);
-        out.extend(terms.map(|terms| terms.bounds.len()));
+        for terms in &self.terms[..self.layouts.len()] {
+            out.extend([terms.bounds.len(), terms.pins.len()]);
+            out.extend(terms.pins.iter().map(|pin| pin.signal));
+        }
+        out.extend(self.goal.iter().map(|pin| pin.signal));
         out.extend(
             [
                 limits.joint,
@@ -226,7 +257,12 @@ impl Context {
                 .map(|rotor| 2 + usize::from(rotor.max_thrust.is_finite())),
         );
         for contact in &problem.contacts {
-            out.extend([contact.frame.0, contact.kind.size(), contact.cone_rows()]);
+            out.extend([
+                contact.frame.0,
+                contact.kind.size(),
+                contact.cone_rows(),
+                usize::from(contact.rigid),
+            ]);
         }
         for phase in &problem.phases {
             out.extend([
@@ -237,16 +273,9 @@ impl Context {
             ]);
             out.extend(&phase.contacts);
         }
-        for phase in 0..=problem.phases.len() + 1 {
+        for kind in Kind::all(problem) {
             out.push(usize::MAX);
-            let costs =
-                (phase <= problem.phases.len()).then(|| posed.terms(phase).map(|cost| cost.0));
-            let constraints = (phase > problem.phases.len()).then(|| posed.constraints().iter());
-            for term in costs
-                .into_iter()
-                .flatten()
-                .chain(constraints.into_iter().flatten())
-            {
+            for (term, _) in posed.terms(kind) {
                 out.extend(term.word().bytes().map(usize::from));
                 out.extend(Task::of(term, &self.tree).filter_map(Task::link));
             }

@@ -57,6 +57,7 @@ impl Creep {
             .iter()
             .map(|&index| &problem.contacts[index])
             .enumerate()
+            .filter(|(_, contact)| !contact.rigid)
         {
             // The speed that a unit offset has built up by the end.
             let steps = phases[first..]

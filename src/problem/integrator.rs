@@ -17,7 +17,7 @@ type Matrix = Matrix3<f64>;
 pub(super) const CURVATURE_ENTRIES: usize = 15 * 16 / 2;
 
 /// The base's motion in one step, in its own axes.
-struct BaseStep {
+pub(super) struct BaseStep {
     rotation: UnitQuaternion<f64>,
     slide: Vector,
     turn: Vector,
@@ -32,20 +32,32 @@ impl BaseStep {
                 drift * (node.signals[nv + first + i] + kick * node.signals[2 * nv + first + i])
             })
         };
-        let turn = part(3);
+        Self::of(quaternion(&node.anchor), part(0), part(3))
+    }
+
+    pub fn of(rotation: UnitQuaternion<f64>, slide: Vector, turn: Vector) -> Self {
         Self {
-            rotation: quaternion(&node.anchor),
-            slide: part(0),
+            rotation,
+            slide,
             turn,
             exp: Jacobian::of_exp(turn),
         }
     }
 
-    fn travel(&self) -> Vector {
+    /// The travel's derivatives by the slide and by the turn.
+    pub fn travel_by(&self) -> [Matrix; 2] {
+        let rotation = self.rotation.to_rotation_matrix().into_inner();
+        [
+            rotation * self.exp.matrix(),
+            rotation * self.exp.slope(&self.slide),
+        ]
+    }
+
+    pub fn travel(&self) -> Vector {
         self.rotation * (self.exp.matrix() * self.slide)
     }
 
-    fn arrival(&self) -> UnitQuaternion<f64> {
+    pub fn arrival(&self) -> UnitQuaternion<f64> {
         self.rotation * UnitQuaternion::from_scaled_axis(self.turn)
     }
 
@@ -137,11 +149,8 @@ pub(super) fn linearize(phase: &Phase, node: &Node, jacobians: &mut Integrator) 
     );
 }
 
-/// Adds the second derivatives of costateᵀ·gap. Only the base has any.
-pub(super) fn curve(phase: &Phase, node: &Node, costate: &[f64], entries: &mut Vec<Entry>) {
-    if node.anchor.is_empty() {
-        return;
-    }
+/// Adds the second derivatives of costateᵀ·gap for a floating base, which alone has any.
+pub(super) fn curve(phase: &Phase, node: &Node, costate: &[f64; 6], entries: &mut Vec<Entry>) {
     let base = BaseStep::new(phase, node);
     let ((rotation, turned, gap), spread) = (base.matrices(node), base.exp.matrix());
     let pull = rotation.tr_mul(&Vector::from_column_slice(&costate[..3]));

@@ -10,6 +10,7 @@
 use super::clearance::SLOTS;
 use super::{Cost, Inequality, Phase, Problem, Term, Weight};
 use crate::lq::Shape;
+use crate::solver::Pin;
 
 /// A problem as the solver is to take it: with a penalty, the endpoint's constraints are costs.
 #[derive(Clone, Copy)]
@@ -18,39 +19,98 @@ pub(super) struct Posed<'a> {
     pub penalty: Option<&'a Weight>,
 }
 
+/// Nodes that have the same terms. A phase's first node is the last state of the one before, and has
+/// that one's rows along the way.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct Kind {
+    /// One past the last phase for the last node.
+    pub phase: usize,
+    pub opens: bool,
+}
+
+impl Kind {
+    pub fn index(self) -> usize {
+        2 * self.phase + usize::from(!self.opens)
+    }
+
+    /// All those of a problem, in the order of their indices.
+    pub fn all(problem: &Problem) -> impl Iterator<Item = Self> + use<> {
+        (0..=2 * problem.phases.len()).map(|index| Self {
+            phase: index / 2,
+            opens: index % 2 == 0,
+        })
+    }
+}
+
 /// What a term is there for.
 #[derive(Clone, Copy)]
 pub(super) enum Role<'a> {
     Cost(&'a Weight),
     Bounded(&'a Inequality),
+    /// It is zero. This is its place in its list.
+    Met(List, usize),
+}
+
+/// A list of terms that must be zero.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum List {
+    Constraints(usize),
+    Along(usize),
+    Endpoint,
+}
+
+impl std::fmt::Display for List {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Constraints(phase) => write!(out, "phases[{phase}].constraints"),
+            Self::Along(phase) => write!(out, "phases[{phase}].along"),
+            Self::Endpoint => out.write_str("endpoint.constraints"),
+        }
+    }
 }
 
 impl<'a> Posed<'a> {
-    /// The terms of a phase's nodes; past the last phase, the last node's. Constraints aside.
-    pub fn terms(self, phase: usize) -> impl Iterator<Item = (&'a Term, Role<'a>)> {
-        let bounded = self
-            .problem
-            .inequalities
-            .iter()
-            .map(|inequality| (&inequality.term, Role::Bounded(inequality)));
-        self.costs(phase)
-            .map(|(term, weight)| (term, Role::Cost(weight)))
-            .chain(bounded)
+    pub fn terms(self, kind: Kind) -> impl Iterator<Item = (&'a Term, Role<'a>)> {
+        let Problem {
+            phases,
+            inequalities,
+            endpoint_constraints,
+            ..
+        } = self.problem;
+        let bounded =
+            (inequalities.iter()).map(|inequality| (&inequality.term, Role::Bounded(inequality)));
+        let before = kind.phase.checked_sub(usize::from(kind.opens));
+        let is_end = kind.phase == phases.len() && self.penalty.is_none();
+        let lists = [
+            before
+                .filter(|_| kind.opens)
+                .map(|phase| (List::Constraints(phase), &phases[phase].constraints)),
+            before.map(|phase| (List::Along(phase), &phases[phase].along)),
+            is_end.then_some((List::Endpoint, endpoint_constraints)),
+        ];
+        let met = lists.into_iter().flatten().flat_map(|(list, terms)| {
+            (terms.iter().enumerate()).map(move |(index, term)| (term, Role::Met(list, index)))
+        });
+        (self
+            .costs(kind.phase)
+            .map(|(term, weight)| (term, Role::Cost(weight))))
+        .chain(bounded)
+        .chain(met)
     }
 
-    /// Those terms with their signals, which are none for an excess over limits.
+    /// Those terms with the signals of all their rows, which are none for an excess over limits.
     pub fn signals(
         self,
-        phase: usize,
+        kind: Kind,
         layout: &Layout,
     ) -> impl Iterator<Item = (&'a Term, Role<'a>, Option<Range>)> {
         let (mut output, layout) = (layout.efforts().end, *layout);
-        self.terms(phase).map(move |(term, role)| {
-            if term.source() != Source::Kinematics {
+        self.terms(kind).map(move |(term, role)| {
+            if !term.is_task() {
                 return (term, role, layout.signals_of(term));
             }
             let first = output;
-            output += term.rows(self.problem, &[]);
+            output += term.whole().rows(self.problem, &[]);
             (term, role, Some(first..output))
         })
     }
@@ -63,10 +123,7 @@ impl<'a> Posed<'a> {
         };
         let penalty = self.penalty.filter(|_| phase == self.problem.phases.len());
         let penalized = penalty.into_iter().flat_map(|weight| {
-            self.problem
-                .endpoint_constraints
-                .iter()
-                .map(move |term| (term, weight))
+            (self.problem.endpoint_constraints.iter()).map(move |term| (term, weight))
         });
         lists
             .into_iter()
@@ -75,25 +132,15 @@ impl<'a> Posed<'a> {
             .chain(penalized)
     }
 
-    pub fn constraints(self) -> &'a [Term] {
-        if self.penalty.is_some() {
-            &[]
-        } else {
-            &self.problem.endpoint_constraints
-        }
-    }
-
-    /// The terms whose rows are outputs, each with its first row among them.
-    pub fn tasks(self, phase: usize, layout: &Layout) -> impl Iterator<Item = (&'a Term, usize)> {
+    /// The terms whose rows are outputs, whole, each with its first row among them.
+    pub fn tasks(self, kind: Kind, layout: &Layout) -> impl Iterator<Item = (&'a Term, usize)> {
         let outputs = layout.shape.first_output();
-        let tasks = self
-            .signals(phase, layout)
-            .filter(|entry| entry.0.is_task());
-        tasks.filter_map(move |(term, _, signals)| Some((term, signals?.start - outputs)))
+        let tasks = self.signals(kind, layout).filter(|entry| entry.0.is_task());
+        tasks.filter_map(move |(term, _, signals)| Some((term.whole(), signals?.start - outputs)))
     }
 
-    pub fn layout(self, index: usize) -> Layout {
-        let (robot, phase) = (&self.problem.robot, self.problem.phases.get(index));
+    pub fn layout(self, kind: Kind) -> Layout {
+        let (robot, phase) = (&self.problem.robot, self.problem.phases.get(kind.phase));
         let nv = robot.nv();
         let timed = phase.is_some_and(|phase| !phase.impact);
         let forces =
@@ -106,11 +153,11 @@ impl<'a> Posed<'a> {
         } else {
             (0, 0)
         };
-        let tasks = self.terms(index).filter(|cost| cost.0.is_task());
+        let tasks = self.terms(kind).filter(|cost| cost.0.is_task());
         let ny = motors
             + SLOTS * usize::from(self.problem.limits.collisions)
             + tasks
-                .map(|cost| cost.0.rows(self.problem, &[]))
+                .map(|cost| cost.0.whole().rows(self.problem, &[]))
                 .sum::<usize>();
         let shape = if phase.is_some() {
             Shape {
@@ -121,11 +168,10 @@ impl<'a> Posed<'a> {
                 next: 2 * nv,
             }
         } else {
-            let nh = self
-                .constraints()
-                .iter()
-                .map(|term| term.rows(self.problem, &[]))
-                .sum();
+            let goals = self
+                .terms(kind)
+                .filter(|(_, role)| matches!(role, Role::Met(List::Endpoint, _)));
+            let nh = goals.map(|(term, _)| term.rows(self.problem, &[])).sum();
             Shape {
                 nx: 2 * nv,
                 nu: 0,
@@ -190,6 +236,7 @@ impl Term {
             Self::AccelerationLimits => Source::Excess(Bounded::Accelerations),
             Self::EffortLimits => Source::Excess(Bounded::Efforts),
             Self::ContactCone => Source::Excess(Bounded::Cones),
+            Self::Rows(whole, _) => whole.source(),
         }
     }
 
@@ -197,12 +244,22 @@ impl Term {
         self.source() == Source::Kinematics
     }
 
-    /// The signal at which one of its rows is zero.
-    pub(super) fn target(&self, row: usize) -> f64 {
-        let Self::Posture(targets) = self else {
-            return 0.0;
+    /// For each of its rows, the signal and the value at which the row is zero. `signals` are the
+    /// whole term's.
+    pub(super) fn pins(&self, signals: Option<Range>) -> impl Iterator<Item = Pin> {
+        let Range { start, end } = signals.unwrap_or_default();
+        let count = match self {
+            Self::Rows(_, rows) if end > start => rows.len(),
+            _ => end - start,
         };
-        targets[row]
+        (0..count).map(|row| self.kept(row)).map(move |row| Pin {
+            signal: start + row,
+            target: if let Self::Posture(targets) = self.whole() {
+                targets[row]
+            } else {
+                0.0
+            },
+        })
     }
 }
 

@@ -1,7 +1,9 @@
 //! A problem's costs and limits as terms on a node's signals.
 
+use nalgebra::Vector3;
+
 use super::clearance::SLOTS;
-use super::layout::{Bounded, Layout, Posed, Role, Source};
+use super::layout::{Bounded, Kind, Layout, List, Posed, Role, Source};
 use super::{Contact, Limits, Problem};
 use crate::solver::{Bound, Terms};
 
@@ -36,28 +38,30 @@ impl std::fmt::Display for Limit<'_> {
     }
 }
 
-/// Sets `terms` to those of a phase's nodes. The first node's state is given, so it has no limits.
-pub(super) fn state_terms(
-    posed: Posed<'_>,
-    phase: usize,
-    layout: &Layout,
-    first: bool,
-    terms: &mut Terms,
-) {
-    let problem = posed.problem;
+/// Sets `terms` to those of a kind of node.
+pub(super) fn state_terms(posed: Posed<'_>, kind: Kind, layout: &Layout, terms: &mut Terms) {
+    let (problem, phase) = (posed.problem, kind.phase);
     let scale = problem
         .phases
         .get(phase)
         .map_or(1.0, |phase| phase.kick_and_drift().0);
     terms.reset(layout.shape.signals());
-    for (term, role, signals) in posed.signals(phase, layout) {
-        let Role::Cost(weight) = role else { continue };
-        for (row, signal) in signals.into_iter().flatten().enumerate() {
-            terms.add_square(signal, scale * weight.at(row), term.target(row));
+    for (term, role, signals) in posed.signals(kind, layout) {
+        let weight = match role {
+            Role::Cost(weight) => weight,
+            Role::Met(List::Constraints(_) | List::Along(_), _) => {
+                terms.pins.extend(term.pins(signals));
+                continue;
+            }
+            Role::Met(List::Endpoint, _) | Role::Bounded(_) => continue,
+        };
+        for (row, pin) in term.pins(signals).enumerate() {
+            terms.add_square(pin.signal, scale * weight.at(row), pin.target);
         }
         if let Source::Excess(bounded) = term.source() {
             for_each_limit(problem, phase, layout, bounded, &mut |limit| {
-                let compliance = (scale * weight.at(limit.row)).recip();
+                let weight = term.place_of(limit.row).map_or(0.0, |row| weight.at(row));
+                let compliance = (scale * weight).recip();
                 if compliance < MAX_COMPLIANCE {
                     terms.bounds.push(Bound {
                         compliance,
@@ -67,10 +71,10 @@ pub(super) fn state_terms(
             });
         }
     }
-    for_each_hard_limit(posed, phase, layout, first, &mut |limit| {
+    for_each_hard_limit(posed, kind, layout, &mut |limit| {
         terms.bounds.push(limit.bound)
     });
-    if problem.limits.collisions && !first {
+    if problem.limits.collisions && kind.index() > 0 {
         let slots = layout.shape.signals() - SLOTS..layout.shape.signals();
         terms
             .bounds
@@ -119,14 +123,14 @@ fn for_each_side<'a>(
     }
 }
 
+/// The first node's state is given, so it has no limits.
 pub(super) fn for_each_hard_limit<'a>(
     posed: Posed<'a>,
-    phase: usize,
+    kind: Kind,
     layout: &Layout,
-    first: bool,
     visit: &mut dyn FnMut(Limit<'a>),
 ) {
-    let problem = posed.problem;
+    let (problem, phase, first) = (posed.problem, kind.phase, kind.index() == 0);
     let Limits {
         joint,
         velocity,
@@ -145,15 +149,15 @@ pub(super) fn for_each_hard_limit<'a>(
     for (_, bounded) in kinds.into_iter().filter(|kind| kind.0) {
         for_each_limit(problem, phase, layout, bounded, visit);
     }
-    for (term, role, signals) in posed.signals(phase, layout) {
+    for (term, role, signals) in posed.signals(kind, layout) {
         let Role::Bounded(inequality) = role else {
             continue;
         };
         let holds = !first || matches!(term.source(), Source::Accelerations | Source::Efforts);
-        for (row, signal) in signals.filter(|_| holds).into_iter().flatten().enumerate() {
-            let [lower, upper] = inequality.bounds[row].map(|limit| limit + term.target(row));
+        for (row, pin) in term.pins(signals.filter(|_| holds)).enumerate() {
+            let [lower, upper] = inequality.bounds[row].map(|limit| limit + pin.target);
             for_each_side(
-                signal,
+                pin.signal,
                 row,
                 Owner::Named(&inequality.name),
                 [(lower, "lower bound"), (upper, "upper bound")],
@@ -240,7 +244,12 @@ fn for_each_limit<'a>(
                 .map(|&index| &problem.contacts[index])
             {
                 let len = contact.kind.size();
-                for_each_cone_row(contact, &mut |what, coefficients| {
+                let surface = contact.surface.to_rotation_matrix();
+                for_each_cone_row(contact, &mut |what, mut coefficients| {
+                    for part in coefficients.chunks_exact_mut(3) {
+                        let turned = surface * Vector3::from_column_slice(part);
+                        part.copy_from_slice(turned.as_slice());
+                    }
                     let bound = Bound {
                         first,
                         len,

@@ -321,9 +321,8 @@ impl Planner {
         {
             for_each_hard_limit(
                 context.posed(),
-                context.phase_of[k],
+                context.kind(k),
                 context.layout(k),
-                k == 0,
                 &mut |limit| {
                     if limit.bound.excess(&node.signals) > -BINDING
                         && !names.contains(&limit.to_string())

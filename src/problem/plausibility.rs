@@ -7,6 +7,7 @@
 use nalgebra::Vector3;
 
 use super::context::Context;
+use super::layout::Role;
 use super::{Problem, Trajectory};
 use crate::dynamics::{GRAVITY, Kinematics};
 use crate::matrix::largest;
@@ -23,6 +24,8 @@ const SLIDE_SHARE: f64 = 0.05;
 
 /// A contact's rows that are left this large are what keeps a plan from converging.
 const UNHELD: f64 = 1e-3;
+/// So is a term that is missed by this much.
+const MISSED: f64 = 1e-8;
 
 #[derive(Clone, Copy)]
 pub(super) enum Objection {
@@ -55,7 +58,7 @@ pub(super) fn objection(
         .map(Objection::Slides)
 }
 
-/// A sentence on the joint or the contact that is wrong with a plan.
+/// A sentence on the joint, the waypoint or the contact that is wrong with a plan.
 pub(super) fn culprit(
     context: &Context,
     nodes: &[Node],
@@ -65,6 +68,9 @@ pub(super) fn culprit(
     let problem = &context.problem;
     if let Some(joint) = problem.joint_outside_limits() {
         return Some(format!("joint `{}` starts outside its limits", joint.name));
+    }
+    if let Some(missed) = missed_terms(context, nodes, plan) {
+        return Some(missed);
     }
     let rows = problem.node_phases().enumerate().flat_map(|(k, phase)| {
         let rows = &nodes[k].rows[context.layout(k).first_contact_row()..];
@@ -88,6 +94,43 @@ pub(super) fn culprit(
         )),
         Objection::DefiesGravity => None,
     }
+}
+
+/// The terms that are missed most, in a problem with waypoints. Rows that conflict share their miss.
+fn missed_terms(context: &Context, nodes: &[Node], plan: &Trajectory) -> Option<String> {
+    let (robot, mut missed) = (&context.problem.robot, Vec::new());
+    for (k, node) in nodes
+        .iter()
+        .enumerate()
+        .filter(|_| context.problem.has_waypoints())
+    {
+        for (term, role, signals) in context.posed().signals(context.kind(k), context.layout(k)) {
+            if let Role::Met(list, index) = role {
+                let miss = term
+                    .pins(signals)
+                    .map(|pin| pin.row(&node.signals).powi(2))
+                    .sum::<f64>()
+                    .sqrt();
+                missed.push((miss, (list, index), term, plan.time[k]));
+            }
+        }
+    }
+    missed.sort_by(|a, b| b.0.total_cmp(&a.0));
+    let (least, mut named, mut sentences) =
+        (MISSED.max(0.2 * missed.first()?.0), Vec::new(), Vec::new());
+    for (miss, place @ (list, index), term, time) in missed {
+        if miss >= least && named.len() < 3 && !named.contains(&place) {
+            let of = term.frame().map_or(String::new(), |frame| {
+                format!(" of `{}`", robot.frame_name(frame))
+            });
+            sentences.push(format!(
+                "{list}[{index}], the `{}`{of}, is missed by {miss:.1e} at {time:.3} s",
+                term.word()
+            ));
+            named.push(place);
+        }
+    }
+    (!named.is_empty()).then(|| sentences.join("; "))
 }
 
 /// Whether neither a contact nor a load ever holds the robot.

@@ -93,11 +93,11 @@ impl Router {
                 .chain(bodies.map(|body| base + body.joint))
                 .for_each(|coordinate| search.hold(coordinate));
         }
-        let posture = posture_goal(problem);
+        let posture = posture_goal(&problem.endpoint_constraints);
         if let Some(posture) = posture {
             anchor[base..].copy_from_slice(posture);
         }
-        collect_goals(problem, &mut self.goals);
+        collect_goals(&problem.endpoint_constraints, &mut self.goals);
         kinematics.begin(
             limited,
             self.goals.iter().copied().filter(|_| posture.is_none()),

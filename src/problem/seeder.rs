@@ -1,6 +1,7 @@
 //! A problem's first iterates, one for each [`Route`].
 
 use std::f64::consts::PI;
+use std::ops::Range;
 use std::time::Instant;
 
 use nalgebra::{UnitQuaternion, Vector3};
@@ -60,10 +61,12 @@ impl Seeder {
         }
     }
 
-    /// Whether a thorough search finds that no posture within reach meets the goals.
+    /// Whether a thorough search finds that no posture within reach meets the goals of some state.
     pub fn is_out_of_reach(&mut self, problem: &Problem, deadline: Option<Instant>) -> bool {
         steering(problem) == Steering::Joints
-            && self.aim_joints(problem, 0, deadline) == Some(false)
+            && legs(problem).any(|phase| {
+                self.aim_joints(problem, phase, &problem.start_q, 0, deadline) == Some(false)
+            })
     }
 
     /// Writes the route, and leaves its efforts to inverse dynamics. Says false if this problem has
@@ -80,21 +83,19 @@ impl Seeder {
         match (route, steering(problem)) {
             (Route::Plain, _) => return true,
             (Route::Branch(branch), Steering::Joints) => {
-                if posture_goal(problem).is_some()
-                    || self.aim_joints(problem, branch, deadline) != Some(true)
-                {
+                let has_branches =
+                    legs(problem).any(|phase| posture_goal(problem.goals_of(phase)).is_none());
+                if !(has_branches && self.steer_joints(problem, branch, deadline, out)) {
                     return false;
                 }
-                self.head_for_target(problem, out);
             }
             (Route::Nearest | Route::Detour(_), Steering::Joints) => {
                 // The nearest miss serves as well as a hit.
-                self.aim_joints(problem, 0, deadline);
-                self.head_for_target(problem, out);
+                self.steer_joints(problem, 0, deadline, out);
             }
             (Route::Nearest | Route::Detour(_), Steering::Base) => {
                 self.aim_base(problem);
-                self.head_for_target(problem, out);
+                self.head_for_target(problem, 0..out.a.len(), out);
             }
             (Route::Detour(_), Steering::None) => {}
             (Route::Nearest | Route::Branch(_), Steering::None)
@@ -152,14 +153,47 @@ impl Seeder {
         }
     }
 
-    /// Makes the target a posture for the goals. Says whether it meets them, if there was time to tell.
+    /// Makes the configurations a cubic to each goal's posture in turn, of which the first is on this
+    /// branch. Says whether they all meet their goals.
+    fn steer_joints(
+        &mut self,
+        problem: &Problem,
+        mut branch: u64,
+        deadline: Option<Instant>,
+        out: &mut Trajectory,
+    ) -> bool {
+        let (mut first, mut hits) = (0, true);
+        for phase in legs(problem) {
+            hits &= self.aim_joints(
+                problem,
+                phase,
+                &out.q[first],
+                std::mem::take(&mut branch),
+                deadline,
+            ) == Some(true);
+            let end = problem.phases[..=phase]
+                .iter()
+                .map(|phase| phase.steps)
+                .sum();
+            self.head_for_target(problem, first..end, out);
+            first = end;
+        }
+        hits
+    }
+
+    /// Makes the target a posture near `from` for the goals that end a phase. Says whether it meets
+    /// them, if there was time to tell.
     fn aim_joints(
         &mut self,
         problem: &Problem,
+        phase: usize,
+        from: &[f64],
         branch: u64,
         deadline: Option<Instant>,
     ) -> Option<bool> {
-        let time: f64 = problem.node_phases().map(|phase| phase.dt).sum();
+        let time: f64 = (problem.phases[..=phase].iter())
+            .map(|phase| phase.dt * phase.steps as f64)
+            .sum();
         let pairs = self
             .within_reach
             .joints
@@ -179,17 +213,17 @@ impl Seeder {
             }
         }
         let robot = &self.within_reach;
-        if let Some(posture) = posture_goal(problem) {
+        if let Some(posture) = posture_goal(problem.goals_of(phase)) {
             for ((to, wanted), joint) in self.target.iter_mut().zip(posture).zip(&robot.joints) {
                 *to = wanted.clamp(joint.lower, joint.upper);
             }
             return Some(self.target == posture);
         }
-        collect_goals(problem, &mut self.goals);
+        collect_goals(problem.goals_of(phase), &mut self.goals);
         (self.search).begin(
             robot,
             self.goals.iter().copied(),
-            &problem.start_q,
+            from,
             InverseKinematics::THOROUGH,
         );
         self.search.take_branch(branch);
@@ -202,13 +236,13 @@ impl Seeder {
     fn aim_base(&mut self, problem: &Problem) {
         let (robot, start) = (&problem.robot, quaternion(&problem.start_q[3..]));
         self.target.copy_from_slice(&problem.start_q);
-        if let Some(posture) = posture_goal(problem) {
+        if let Some(posture) = posture_goal(&problem.endpoint_constraints) {
             self.target[7..].copy_from_slice(posture);
         }
         let righting = UnitQuaternion::rotation_between(&(start * lift(robot)), &Vector3::z());
         let mut rotation =
             righting.unwrap_or(UnitQuaternion::from_euler_angles(PI, 0.0, 0.0)) * start;
-        collect_goals(problem, &mut self.goals);
+        collect_goals(&problem.endpoint_constraints, &mut self.goals);
         for goal in &self.goals {
             let frame = &robot.frames[goal.frame.0];
             if let (0, Orientation::Rotation(to)) = (frame.body, goal.orientation) {
@@ -222,17 +256,19 @@ impl Seeder {
         self.target[3..7].copy_from_slice(rotation.coords.as_slice());
     }
 
-    /// Makes the configurations a cubic to the target.
-    fn head_for_target(&self, problem: &Problem, out: &mut Trajectory) {
-        let (robot, start, duration) = (&problem.robot, &problem.start_q, out.time[out.a.len()]);
+    /// Makes the configurations a cubic to the target over these steps, and keeps them there.
+    fn head_for_target(&self, problem: &Problem, steps: Range<usize>, out: &mut Trajectory) {
+        let (robot, (done, rest)) = (&problem.robot, out.q.split_at_mut(steps.start + 1));
+        let (start, began) = (&done[steps.start], out.time[steps.start]);
+        let (duration, moving) = (out.time[steps.end] - began, f64::from(steps.start == 0));
         let (base, speeds) = (
             robot.nq() - robot.joints.len(),
             &problem.start_v[robot.nv() - robot.joints.len()..],
         );
-        for (q, &time) in out.q.iter_mut().zip(&out.time).skip(1) {
-            let cubic = Cubic::at(time, duration);
+        for (q, &time) in rest.iter_mut().zip(&out.time[steps.start + 1..]) {
+            let cubic = Cubic::at(time - began, duration.max(f64::MIN_POSITIVE));
             for (i, speed) in (base..).zip(speeds) {
-                q[i] = cubic.between(start[i], *speed, self.target[i])[0];
+                q[i] = cubic.between(start[i], moving * speed, self.target[i])[0];
             }
             if robot.floating {
                 let velocity =
@@ -250,17 +286,19 @@ impl Seeder {
 }
 
 pub(super) fn is_steered_by_joints(problem: &Problem) -> bool {
-    steering(problem) == Steering::Joints
+    steering(problem) == Steering::Joints && !problem.has_waypoints()
+}
+
+/// The phases that end at a goal which tells a posture.
+fn legs(problem: &Problem) -> impl Iterator<Item = usize> {
+    let tells = |term: &Term| matches!(term, Term::Posture(_)) || frame_goal(term).is_some();
+    (0..problem.phases.len()).filter(move |&phase| problem.goals_of(phase).any(tells))
 }
 
 fn steering(problem: &Problem) -> Steering {
     let is_free = (problem.phases.iter())
         .all(|phase| phase.contacts.is_empty() && phase.guess == Default::default());
-    let has_goal = posture_goal(problem).is_some()
-        || problem
-            .endpoint_constraints
-            .iter()
-            .any(|term| frame_goal(term).is_some());
+    let has_goal = legs(problem).next().is_some();
     match problem.robot.floating {
         false if is_free && has_goal => Steering::Joints,
         true if is_free && !problem.robot.rotors.is_empty() => Steering::Base,
@@ -280,8 +318,8 @@ fn is_upset(problem: &Problem) -> bool {
     push.z < push.xy().norm()
 }
 
-pub(super) fn posture_goal(problem: &Problem) -> Option<&[f64]> {
-    problem.endpoint_constraints.iter().find_map(|term| {
+pub(super) fn posture_goal<'a>(terms: impl IntoIterator<Item = &'a Term>) -> Option<&'a [f64]> {
+    terms.into_iter().find_map(|term| {
         let Term::Posture(posture) = term else {
             return None;
         };
@@ -306,7 +344,8 @@ fn frame_goal(term: &Term) -> Option<FrameGoal> {
         | Term::Effort
         | Term::ContactForce
         | Term::ContactCone
-        | Term::EffortLimits => return None,
+        | Term::EffortLimits
+        | Term::Rows(..) => return None,
     };
     Some(FrameGoal {
         frame,
@@ -316,9 +355,12 @@ fn frame_goal(term: &Term) -> Option<FrameGoal> {
 }
 
 /// For each frame that the constraints name, the first position and the first orientation asked of it.
-pub(super) fn collect_goals(problem: &Problem, goals: &mut Vec<FrameGoal>) {
+pub(super) fn collect_goals<'a>(
+    terms: impl IntoIterator<Item = &'a Term>,
+    goals: &mut Vec<FrameGoal>,
+) {
     goals.clear();
-    for more in problem.endpoint_constraints.iter().filter_map(frame_goal) {
+    for more in terms.into_iter().filter_map(frame_goal) {
         if let Some(goal) = goals.iter_mut().find(|goal| goal.frame == more.frame) {
             goal.position = goal.position.or(more.position);
             if goal.orientation == Orientation::Free {

@@ -70,6 +70,21 @@ impl Problem {
         outside.next_back().map(|(joint, _)| joint)
     }
 
+    /// Whether any phase has rows that must be zero.
+    pub(crate) fn has_waypoints(&self) -> bool {
+        (self.phases.iter()).any(|phase| !(phase.constraints.is_empty() && phase.along.is_empty()))
+    }
+
+    /// The terms that are zero at the last state of a phase.
+    pub(crate) fn goals_of(&self, phase: usize) -> impl Iterator<Item = &Term> + Clone {
+        let is_last = phase + 1 == self.phases.len();
+        let (endpoint, phase) = (
+            self.endpoint_constraints.iter().filter(move |_| is_last),
+            &self.phases[phase],
+        );
+        endpoint.chain(&phase.constraints).chain(&phase.along)
+    }
+
     /// The phase of each node, in order.
     pub(crate) fn node_phases(&self) -> impl Iterator<Item = &Phase> {
         (self.phases.iter()).flat_map(|phase| std::iter::repeat_n(phase, phase.steps))
@@ -92,6 +107,11 @@ pub struct Contact {
     pub friction: Option<f64>,
     /// A pose contact's length and width, which bound its centre of pressure and its yaw moment.
     pub sole: Option<[f64; 2]>,
+    /// Whether the frame stays exactly where it is at the contact's first step. If not, only its
+    /// acceleration is held, and a touchdown needs an impact.
+    pub rigid: bool,
+    /// The rotation of the ground under it, which turns its cone and its sole.
+    pub surface: UnitQuaternion<f64>,
 }
 
 impl Contact {
@@ -104,6 +124,8 @@ impl Contact {
             damping: 0.0,
             friction: None,
             sole: None,
+            rigid: false,
+            surface: UnitQuaternion::identity(),
         }
     }
 
@@ -209,6 +231,10 @@ pub struct Phase {
     pub contacts: Vec<usize>,
     /// Costs beside the problem's own.
     pub costs: Vec<Cost>,
+    /// Terms that are zero at its last state: a waypoint.
+    pub constraints: Vec<Term>,
+    /// Terms that are zero at the state after each of its steps.
+    pub along: Vec<Term>,
     /// A hint of where the phase ends.
     pub guess: Waypoint,
 }
@@ -223,6 +249,8 @@ impl Phase {
             auto_dt: false,
             contacts: Vec::new(),
             costs: Vec::new(),
+            constraints: Vec::new(),
+            along: Vec::new(),
             guess: Waypoint::default(),
         }
     }
@@ -348,9 +376,40 @@ pub enum Term {
     EffortLimits,
     /// Each joint's excess over its acceleration limit.
     AccelerationLimits,
+    /// Only these rows of another term, counted from 0.
+    Rows(Box<Term>, Vec<usize>),
 }
 
 impl Term {
+    /// Keeps only these of its rows, counted from 0.
+    pub fn only(self, rows: impl Into<Vec<usize>>) -> Self {
+        Self::Rows(Box::new(self), rows.into())
+    }
+
+    /// The term with all its rows.
+    pub(crate) fn whole(&self) -> &Self {
+        let Self::Rows(whole, _) = self else {
+            return self;
+        };
+        whole
+    }
+
+    /// The row of the whole term that is its row `row`.
+    pub(crate) fn kept(&self, row: usize) -> usize {
+        let Self::Rows(_, rows) = self else {
+            return row;
+        };
+        rows[row]
+    }
+
+    /// The reverse, if it keeps that row.
+    pub(crate) fn place_of(&self, row: usize) -> Option<usize> {
+        let Self::Rows(_, rows) = self else {
+            return Some(row);
+        };
+        rows.iter().position(|&kept| kept == row)
+    }
+
     /// Its `type` in a problem file.
     pub(crate) fn word(&self) -> &'static str {
         match self {
@@ -370,7 +429,21 @@ impl Term {
             Self::ContactCone => "contact_cone",
             Self::EffortLimits => "effort_limits",
             Self::AccelerationLimits => "acceleration_limits",
+            Self::Rows(whole, _) => whole.word(),
         }
+    }
+
+    /// The frame that it is on, if any.
+    pub(crate) fn frame(&self) -> Option<FrameId> {
+        let (Self::Position(frame, _)
+        | Self::Rotation(frame, _)
+        | Self::Pose(frame, ..)
+        | Self::Pointing(frame, ..)
+        | Self::FrameVelocity(frame)) = self.whole()
+        else {
+            return None;
+        };
+        Some(*frame)
     }
 
     /// The number of its rows at a node with these of [`Problem::contacts`].
@@ -388,6 +461,7 @@ impl Term {
             Self::Effort | Self::EffortLimits => robot.effort_count(),
             Self::ContactForce => active.map(|contact| contact.kind.size()).sum(),
             Self::ContactCone => active.map(Contact::cone_rows).sum(),
+            Self::Rows(_, rows) => rows.len(),
         }
     }
 }

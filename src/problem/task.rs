@@ -33,7 +33,7 @@ impl<'a> Task<'a> {
     /// A term's rows, three at a time. A term that is no task has none.
     pub fn of(term: &'a Term, tree: &'a Tree) -> impl Iterator<Item = Self> {
         let site = |frame| tree.site(frame);
-        let parts = match term {
+        let parts = match term.whole() {
             Term::Position(frame, at) => [Some(Self::Position(site(*frame), at)), None],
             Term::Rotation(frame, to) => [Some(Self::Rotation(site(*frame), to)), None],
             Term::Pose(frame, at, to) => [
@@ -55,7 +55,8 @@ impl<'a> Task<'a> {
             | Term::JointLimits
             | Term::VelocityLimits
             | Term::AccelerationLimits
-            | Term::EffortLimits => [None, None],
+            | Term::EffortLimits
+            | Term::Rows(..) => [None, None],
         };
         parts.into_iter().flatten()
     }

@@ -134,7 +134,7 @@ impl Transcription for RobotTranscription {
     /// Limbs do not feel each other.
     fn mark_spans(&self, k: usize, spans: &mut [Span]) {
         let phase = self.context.phase_of[k];
-        let (Context { tree, problem, .. }, layout) = (&self.context, &self.context.layouts[phase]);
+        let (Context { tree, problem, .. }, layout) = (&self.context, self.context.layout(k));
         spans.fill((usize::MAX, 0));
         let mut mark = |column: usize, rows: Span| {
             spans[column] = (spans[column].0.min(rows.0), spans[column].1.max(rows.1))
@@ -163,7 +163,7 @@ impl Transcription for RobotTranscription {
             (0..layout.shape.nx)
                 .for_each(|column| mark(column, (layout.shape.ny - SLOTS, layout.shape.ny)));
         }
-        for (term, row) in self.context.posed().tasks(phase, layout) {
+        for (term, row) in self.context.posed().tasks(self.context.kind(k), layout) {
             for task in Task::of(term, tree) {
                 for (k, freedom) in tree.freedoms.iter().enumerate() {
                     if task
@@ -191,7 +191,7 @@ impl Transcription for RobotTranscription {
     }
 
     fn rows_may_conflict(&self) -> bool {
-        !self.context.problem.contacts.is_empty()
+        (self.context.problem.contacts.iter()).any(|contact| !contact.rigid)
     }
 
     fn evaluate(&mut self, nodes: &mut [Node]) {
@@ -210,6 +210,8 @@ impl Transcription for RobotTranscription {
             let (before, after) = nodes.split_at_mut(k + 1);
             integrator::measure_gap(phase, &mut before[k], &after[0], &mut self.spare);
         }
+        let Node { signals, rows, .. } = &mut nodes[nodes.len() - 1];
+        (rows.iter_mut().zip(&context.goal)).for_each(|(row, pin)| *row = pin.row(signals));
         if let Some(clearance) = &mut self.clearance {
             clearance.evaluate(nodes);
         }
@@ -256,6 +258,15 @@ impl Transcription for RobotTranscription {
                 });
             },
         );
+        let Stage { jx, hx, shape, .. } = &mut stages[nodes.len() - 1];
+        for (row, pin) in context.goal.iter().enumerate() {
+            match pin.signal.checked_sub(shape.nx) {
+                Some(output) => hx
+                    .padded_row_mut(row)
+                    .copy_from_slice(jx.padded_row(output)),
+                None => hx[(row, pin.signal)] = 1.0,
+            }
+        }
         if let Some(clearance) = &mut self.clearance {
             clearance.linearize(context, nodes, stages);
         }
@@ -266,27 +277,16 @@ impl Transcription for RobotTranscription {
         share_out(
             self.crews.len() > 1,
             &mut self.crews,
-            ((nodes, duals), stages),
-            &|crew, ((nodes, duals), stages)| {
+            (nodes, stages),
+            &|crew, (nodes, stages)| {
                 crew.for_each(|kernel, first, range| {
-                    let (nodes, duals, stages) = (
+                    kernel.curve(
+                        context,
+                        first,
                         &nodes[range.clone()],
-                        &duals[range.clone()],
+                        duals,
                         &mut stages[range],
                     );
-                    for (k, stage) in stages.iter_mut().enumerate() {
-                        stage.curvature.clear();
-                        if let Some(phase) = context.problem.phases.get(context.phase_of[first + k])
-                        {
-                            integrator::curve(
-                                phase,
-                                &nodes[k],
-                                &duals[k].costate,
-                                &mut stage.curvature,
-                            );
-                        }
-                    }
-                    kernel.curve(context, first, nodes, duals, stages);
                 });
             },
         );

@@ -116,11 +116,40 @@ impl Problem {
         self.check_costs(key, &self.endpoint_costs, Place::EndpointCost)?;
         self.check_rows(key, &self.endpoint_costs, &[])?;
         let key = format_args!("endpoint.constraints");
-        at_most(key, self.endpoint_constraints.len(), MAX_TERMS)?;
-        for (index, term) in self.endpoint_constraints.iter().enumerate() {
-            self.check_term(format_args!("{key}[{index}]"), term, Place::Constraint)?;
-        }
+        self.check_constraints(key, &self.endpoint_constraints)?;
         self.check_scene()
+    }
+
+    fn check_constraints(&self, key: Arguments, terms: &[Term]) -> Checked {
+        at_most(key, terms.len(), MAX_TERMS)?;
+        for (index, term) in terms.iter().enumerate() {
+            self.check_term(format_args!("{key}[{index}]"), term, Place::Constraint)?;
+            self.check_kept(format_args!("{key}[{index}]"), term, &[])?;
+        }
+        Ok(())
+    }
+
+    /// Checks that the rows that a term keeps exist, with these contacts active.
+    fn check_kept(&self, key: Arguments, term: &Term, contacts: &[usize]) -> Checked {
+        let Term::Rows(whole, rows) = term else {
+            return Ok(());
+        };
+        let (key, count) = (format_args!("{key}.rows"), whole.rows(self, contacts));
+        require!(!rows.is_empty(), key, "keeps no row");
+        for (place, row) in rows.iter().enumerate() {
+            require!(
+                *row < count,
+                key,
+                "`{}` has {count} rows, counted from 0, so there is no row {row}",
+                whole.word()
+            );
+            require!(
+                !rows[..place].contains(row),
+                key,
+                "row {row} is listed twice"
+            );
+        }
+        Ok(())
     }
 
     fn check_inequality(&self, Inequality { name, term, bounds }: &Inequality) -> Checked {
@@ -131,6 +160,7 @@ impl Problem {
             "`{word}` cannot be bounded"
         );
         self.check_term(key, term, Place::Step)?;
+        self.check_kept(key, term, &[])?;
         let (given, rows) = (bounds.len(), term.rows(self, &[]));
         require!(
             given == rows,
@@ -167,6 +197,15 @@ impl Problem {
         self.check_frame(key, contact.frame)?;
         not_negative(format_args!("{key}.damping"), &[contact.damping])?;
         not_negative(format_args!("{key}.friction"), contact.friction.as_slice())?;
+        require!(
+            !contact.rigid || contact.damping == 0.0,
+            format_args!("{key}.damping"),
+            "a `rigid` contact has no slip to damp"
+        );
+        unit(
+            format_args!("{key}.surface"),
+            contact.surface.coords.as_slice(),
+        )?;
         if let Some(sole) = &contact.sole {
             let key = format_args!("{key}.sole");
             require!(
@@ -197,6 +236,11 @@ impl Problem {
                 "an impact is one node that takes no time"
             );
             require!(!phase.contacts.is_empty(), key, "an impact needs a contact");
+            require!(
+                phase.along.is_empty(),
+                format_args!("{key}.along"),
+                "an impact has no steps; `constraints` holds at the state after it"
+            );
         } else {
             require!(steps > 0, format_args!("{key}.steps"), "must be at least 1");
             check_dt(format_args!("{key}.dt"), dt)?;
@@ -224,6 +268,8 @@ impl Problem {
         if !phase.impact {
             self.check_rows(format_args!("costs"), &self.costs, &phase.contacts)?;
         }
+        self.check_constraints(format_args!("{key}.constraints"), &phase.constraints)?;
+        self.check_constraints(format_args!("{key}.along"), &phase.along)?;
         let (key, guess) = (format_args!("{key}.guess"), &phase.guess);
         let places_base = guess.position.is_some() || guess.rotation.is_some();
         require!(
@@ -264,6 +310,7 @@ impl Problem {
     /// Checks that a list of weights has one for each row, with these contacts active.
     fn check_rows(&self, key: Arguments, costs: &[Cost], contacts: &[usize]) -> Checked {
         for (index, cost) in costs.iter().enumerate() {
+            self.check_kept(format_args!("{key}[{index}]"), &cost.term, contacts)?;
             if let Weight::Rows(weights) = &cost.weight {
                 let (given, rows) = (weights.len(), cost.term.rows(self, contacts));
                 let (key, word) = (format_args!("{key}[{index}].weight"), cost.term.word());
@@ -281,9 +328,14 @@ impl Problem {
         let (allowed, rule) = match term.source() {
             Source::Accelerations
             | Source::Efforts
-            | Source::Excess(Bounded::Accelerations | Bounded::Efforts) => {
-                (place == Place::Step, "needs a timed step")
-            }
+            | Source::Excess(Bounded::Accelerations | Bounded::Efforts) => (
+                place == Place::Step,
+                if place == Place::Constraint {
+                    "needs a timed step, and a constraint is on a state"
+                } else {
+                    "needs a timed step"
+                },
+            ),
             Source::Forces | Source::Excess(Bounded::Cones) => (
                 matches!(place, Place::Step | Place::Impact),
                 "needs a step or an impact",
@@ -308,6 +360,14 @@ impl Problem {
             Term::Pointing(frame, axis, direction) => (self.check_frame(key, *frame))
                 .and(unit(key, axis.as_slice()))
                 .and(unit(key, direction.as_slice())),
+            Term::Rows(whole, _) => {
+                require!(
+                    !matches!(**whole, Term::Rows(..)),
+                    key,
+                    "its rows are picked twice"
+                );
+                self.check_term(key, whole, place)
+            }
             Term::FrameVelocity(frame) => self.check_frame(key, *frame),
             Term::Com(position) => {
                 let moving = &self.robot.bodies[usize::from(!self.robot.is_floating())..];

@@ -30,18 +30,19 @@ impl Centring {
         floor: f64,
         may_centre: bool,
     ) -> Option<Lengths> {
-        let barrier = &mut iterate.barrier;
-        if barrier.len() == 0 {
-            model.solve(problem, barrier, Pass::Whole);
+        if iterate.barrier.len() == 0 {
+            model.solve(problem, iterate, Pass::Whole);
             return Some(Lengths::FULL);
         }
+        let barrier = &mut iterate.barrier;
         let (gap, count, hopeful) = (barrier.gap(), barrier.len() as f64, self.unbound);
         let (target, pass) = match hopeful {
             true => (floor.max(TUNING.hopeful_fall * gap), Pass::Whole),
             false => (0.0, Pass::Primal),
         };
         barrier.aim(target, 0.0);
-        model.solve(problem, barrier, pass);
+        model.solve(problem, iterate, pass);
+        let barrier = &mut iterate.barrier;
         let (lengths, size) = (barrier.lengths(1.0), size(problem, &model.steps));
         self.unbound = lengths.primal == 1.0
             && (gap * count < TUNING.no_say * size || gap < TUNING.near_floor * floor);
@@ -61,7 +62,7 @@ impl Centring {
             .max(worth.min(TUNING.gap_rise * gap))
             .max(floor);
         barrier.aim(target, lengths.primal.min(lengths.dual));
-        model.solve(problem, barrier, Pass::Again);
-        Some(barrier.lengths_toward(target))
+        model.solve(problem, iterate, Pass::Again);
+        Some(iterate.barrier.lengths_toward(target))
     }
 }

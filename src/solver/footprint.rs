@@ -16,6 +16,7 @@ pub(crate) struct Size {
     /// The most entries of its curvature.
     pub curvature: usize,
     pub bounds: usize,
+    pub pins: usize,
     /// The most entries that the bounds add to its Hessian.
     pub entries: usize,
 }
@@ -27,6 +28,7 @@ impl Size {
             shape: self.shape.max(other.shape),
             curvature: self.curvature.max(other.curvature),
             bounds: self.bounds.max(other.bounds),
+            pins: self.pins.max(other.pins),
             entries: self.entries.max(other.entries),
         }
     }

@@ -2,6 +2,8 @@
 
 use super::barrier::{Barrier, Duals};
 use super::measure::Measure;
+use super::pins::Pins;
+use super::pricing::Aim;
 use super::tuning::TUNING;
 use super::{Node, Size, Transcription};
 use crate::lq::Step;
@@ -10,6 +12,7 @@ pub(super) struct Iterate {
     pub nodes: Vec<Node>,
     pub measure: Measure,
     pub barrier: Barrier,
+    pub pins: Pins,
     /// The multipliers of the last direction, which weigh the curvature.
     pub duals: Vec<Step>,
     /// Whether those and the barrier's multipliers are an earlier iteration's.
@@ -30,6 +33,7 @@ impl Iterate {
             nodes,
             measure: Measure::default(),
             barrier: Barrier::new(rooms),
+            pins: Pins::new(rooms),
             duals: rooms.iter().map(|room| Step::new(room.shape)).collect(),
             has_duals: false,
             unit: 1.0,
@@ -60,6 +64,7 @@ impl Iterate {
             }
         }
         self.barrier.reshape(problem, shift);
+        self.pins.reshape(problem, shift);
     }
 
     /// Evaluates the nodes as a solve's first iterate. `tolerance` is the solve's.
@@ -73,6 +78,7 @@ impl Iterate {
             heaviest => (heaviest / TUNING.usual_weight).min(1.0),
         };
         if !self.has_duals {
+            self.pins.forget();
             self.scale = self.unit;
         }
         let (duals, gap) = match (self.has_duals, self.measure.is_feasible()) {
@@ -100,15 +106,16 @@ impl Iterate {
     /// Drops the multipliers in mid-solve, and starts the barrier anew at this gap.
     pub fn forget(&mut self, problem: &dyn Transcription, gap: f64) {
         (self.has_duals, self.scale) = (false, self.unit);
+        self.pins.forget();
         self.barrier.measure(problem, &self.nodes);
         self.barrier.start(problem, Duals::Unknown, gap * self.unit);
     }
 
-    /// Takes a direction's multipliers. `pull` is what a price on the endpoint adds to the
-    /// objective's gradient.
-    pub fn take_duals(&mut self, steps: &[Step], pull: f64) {
-        let mut costates = 0.0_f64;
-        self.multiplier = 0.0;
+    /// Takes a direction's multipliers.
+    pub fn take_duals(&mut self, steps: &[Step], aim: Aim) {
+        let (mut costates, of_pins) = (0.0_f64, self.pins.accept());
+        // Until they have a price, pins that depend on each other have multipliers that cancel.
+        self.multiplier = if aim == Aim::Exact { 0.0 } else { of_pins };
         for (dual, step) in self.duals.iter_mut().zip(steps) {
             dual.costate.copy_from_slice(&step.costate);
             dual.multiplier.copy_from_slice(&step.multiplier);
@@ -117,7 +124,7 @@ impl Iterate {
         }
         self.has_duals = true;
         self.scale = costates
-            .min(TUNING.most_scale * (self.measure.cost + pull))
+            .min(TUNING.most_scale * (self.measure.cost + self.measure.worth(aim)))
             .max(TUNING.least_scale * self.unit);
     }
 

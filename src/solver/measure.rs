@@ -12,9 +12,12 @@ pub(super) struct Measure {
     pub cost: f64,
     /// The cost without the soft bounds, which the merit takes through their multipliers.
     pub smooth_cost: f64,
-    /// The endpoint rows' ℓ1 and ℓ2 norms.
+    /// The ℓ1 norm of the endpoint's rows, and the largest of a node's pins.
     pub endpoint: f64,
+    pub waypoints: f64,
+    /// The ℓ2 norm of all those rows, and of the pins alone.
     pub miss: f64,
+    pub astray: f64,
     pub gap: f64,
     /// The largest stagewise row, and the largest once what no control can remove is left out.
     pub rows: f64,
@@ -40,7 +43,11 @@ impl Measure {
         let (mut all, last, [_, of_gaps, of_rows]) =
             (Self::default(), nodes.len() - 1, TUNING.error_weights);
         for (k, node) in nodes.iter().enumerate() {
-            all.smooth_cost += problem.terms(k).cost(&node.signals);
+            let terms = problem.terms(k);
+            all.smooth_cost += terms.cost(&node.signals);
+            let rows = || terms.pins.iter().map(|pin| pin.row(&node.signals));
+            all.waypoints = all.waypoints.max(rows().map(f64::abs).sum());
+            all.astray += rows().map(|row| row * row).sum::<f64>();
             if k < last && !node.rows.is_empty() {
                 let (removable, soft) = match &mut model {
                     Some(model) => model.split(k, &node.rows),
@@ -61,7 +68,8 @@ impl Measure {
                 false => TUNING.row_tolerance,
             };
         all.endpoint = nodes[last].rows.iter().map(|row| row.abs()).sum();
-        all.miss = norm(&nodes[last].rows);
+        all.astray = all.astray.sqrt();
+        all.miss = norm(&nodes[last].rows).hypot(all.astray);
         let excess = barrier.measure(problem, nodes);
         (all.cost, all.limits) = (all.smooth_cost + excess.cost, excess.hard);
         all
@@ -101,8 +109,12 @@ impl Measure {
         self.physical_error() <= 1.0
     }
 
+    pub fn goal_error(&self) -> f64 {
+        self.endpoint.max(self.waypoints)
+    }
+
     pub fn meets_goal(&self) -> bool {
-        self.endpoint <= TUNING.endpoint_tolerance
+        self.goal_error() <= TUNING.endpoint_tolerance
     }
 
     pub fn is_feasible(&self) -> bool {
@@ -123,7 +135,7 @@ impl Measure {
         if self.is_feasible() {
             return 0.0;
         }
-        let ranked = self.endpoint + TUNING.limit_rank * self.limits;
+        let ranked = self.endpoint + self.waypoints + TUNING.limit_rank * self.limits;
         self.physical_error()
             + ranked / TUNING.endpoint_tolerance
             + self.rows / TUNING.row_tolerance

@@ -3,12 +3,12 @@
 //! It weighs metres against newtons with no tuning. Along the direction its slope is −δᵀHδ, and it
 //! falls by half that where the model is right.
 
-use super::Node;
 use super::iterate::Iterate;
 use super::measure::Measure;
 use super::model::Model;
 use super::pricing::Aim;
 use super::tuning::TUNING;
+use super::{Node, Pin, Transcription};
 use crate::matrix::{dot, norm};
 
 /// The merit at the iterate.
@@ -21,54 +21,76 @@ pub(super) struct Merit {
 }
 
 impl Merit {
-    pub fn new(iterate: &Iterate, model: &mut Model, aim: Aim) -> Self {
+    pub fn new(
+        problem: &dyn Transcription,
+        iterate: &Iterate,
+        model: &mut Model,
+        aim: Aim,
+    ) -> Self {
         let errors = model.error_slope();
         let Iterate {
             nodes,
             measure,
             barrier,
+            pins,
             ..
         } = iterate;
         let pairs = model.slopes.iter().zip(&model.steps);
         let cost: f64 = pairs.map(|(slope, step)| dot(slope, &step.signals)).sum();
+        let pull = |k: usize, pin: &Pin, next| {
+            aim.price()
+                .map_or(next, |price| price * pin.row(&nodes[k].signals))
+        };
+        let waypoints = pins.sum(problem, |k, pin, next| {
+            pull(k, pin, next) * model.steps[k].signals[pin.signal]
+        });
         let endpoint = match aim.price() {
             None => dot(iterate.endpoint_multiplier(), model.endpoint_change()),
             Some(price) => price * dot(iterate.endpoint_rows(), model.endpoint_change()),
         };
+        let pulls =
+            norm(iterate.endpoint_multiplier()) + pins.sum(problem, |_, _, next| next.abs());
         Self {
             aim,
-            value: without_bounds(model, aim, nodes, measure) + barrier.lagrangian(),
-            slope: cost + barrier.slope() + errors + endpoint,
+            value: without_bounds(problem, iterate, model, aim, (nodes, measure))
+                + barrier.lagrangian(),
+            slope: cost + barrier.slope() + errors + endpoint + waypoints,
             noise: TUNING.merit_noise * (measure.cost.abs() + iterate.scale)
-                + TUNING.row_noise * norm(multiplier(model)),
+                + TUNING.row_noise * pulls,
         }
     }
 
     /// The fall to the trial at this step length, which was measured last, over the model's.
     pub fn agreement(
         &self,
+        problem: &dyn Transcription,
         iterate: &Iterate,
         model: &Model,
         trial: (&[Node], &Measure),
         length: f64,
     ) -> f64 {
-        let value = without_bounds(model, self.aim, trial.0, trial.1)
+        let value = without_bounds(problem, iterate, model, self.aim, trial)
             + iterate.barrier.measured_lagrangian();
         let expected = self.slope.abs() * length * (1.0 - 0.5 * length);
         (self.value - value + self.noise) / (expected + self.noise)
     }
 }
 
-fn multiplier(model: &Model) -> &[f64] {
-    &model.steps[model.steps.len() - 1].multiplier
-}
-
-fn without_bounds(model: &Model, aim: Aim, nodes: &[Node], measure: &Measure) -> f64 {
-    let endpoint = match aim.price() {
-        None => dot(multiplier(model), &nodes[nodes.len() - 1].rows),
+fn without_bounds(
+    problem: &dyn Transcription,
+    iterate: &Iterate,
+    model: &Model,
+    aim: Aim,
+    (nodes, measure): (&[Node], &Measure),
+) -> f64 {
+    let goals = match aim.price() {
+        None => {
+            dot(iterate.endpoint_multiplier(), &nodes[nodes.len() - 1].rows)
+                + (iterate.pins).sum(problem, |k, pin, next| next * pin.row(&nodes[k].signals))
+        }
         Some(price) => 0.5 * price * measure.miss * measure.miss,
     };
-    measure.smooth_cost + weighted_errors(model, nodes) + endpoint
+    measure.smooth_cost + weighted_errors(model, nodes) + goals
 }
 
 /// Σ ξᵀ gap + γᵀ h

@@ -12,6 +12,7 @@ mod iterate;
 mod measure;
 mod merit;
 mod model;
+mod pins;
 mod pricing;
 mod regularization;
 mod report;
@@ -29,6 +30,7 @@ mod workspace;
 
 pub use crate::status::Status;
 pub(crate) use footprint::{Footprint, MAX_NODES, Size, TooLarge};
+pub(crate) use pins::Pin;
 pub use report::{Iteration, Summary, Timing};
 pub(crate) use run::{Budget, Observer};
 pub(crate) use settings::choice;

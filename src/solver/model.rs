@@ -5,8 +5,8 @@ use std::time::Instant;
 
 use nalgebra::DMatrix;
 
-use super::barrier::Barrier;
 use super::iterate::Iterate;
+use super::pins::Pull;
 use super::pricing::Aim;
 use super::tuning::TUNING;
 use super::{Factorization, Node, Settings, Size, Timing, Transcription};
@@ -221,7 +221,19 @@ impl Model {
     ) {
         let began = Instant::now();
         iterate.barrier.weigh(iterate.scale);
-        let Iterate { nodes, barrier, .. } = &*iterate;
+        iterate.pins.weigh(
+            problem,
+            &iterate.nodes,
+            aim,
+            iterate.measure.astray,
+            iterate.scale,
+        );
+        let Iterate {
+            nodes,
+            barrier,
+            pins,
+            ..
+        } = &*iterate;
         let expand = |k: usize, stage: &mut Stage, slope: &mut [f64], pulled: &mut [f64]| {
             problem.terms(k).expand(&nodes[k].signals, slope, stage);
             stage.gap.copy_from_slice(&nodes[k].gap);
@@ -239,6 +251,7 @@ impl Model {
                 damp(stage, problem.capped().end, damping);
             }
             barrier.stiffen(problem, k, stage);
+            pins.stiffen(problem, k, stage);
         };
         let lists = (
             &mut self.stages[..],
@@ -271,6 +284,7 @@ impl Model {
         for (k, dual) in iterate.duals.iter_mut().enumerate() {
             dual.signals.copy_from_slice(&self.slopes[k]);
             barrier.push(problem, k, &barrier.dual, &mut dual.signals);
+            iterate.pins.push(problem, k, Pull::Last, &mut dual.signals);
         }
         problem.curve(&iterate.nodes, &iterate.duals, &mut self.stages);
         self.timing.hessians += began.elapsed();
@@ -295,11 +309,12 @@ impl Model {
     }
 
     /// Solves for the forces that the barrier has been aimed at.
-    pub fn solve(&mut self, problem: &dyn Transcription, barrier: &mut Barrier, pass: Pass) {
-        let began = Instant::now();
+    pub fn solve(&mut self, problem: &dyn Transcription, iterate: &mut Iterate, pass: Pass) {
+        let (began, Iterate { barrier, pins, .. }) = (Instant::now(), iterate);
         for (k, stage) in self.stages.iter_mut().enumerate() {
             stage.gradient.copy_from_slice(&self.pulled[k]);
             barrier.push(problem, k, &barrier.force, &mut stage.gradient);
+            pins.push(problem, k, Pull::Force, &mut stage.gradient);
         }
         let last = self.stages.len() - 1;
         let Stage { hx, gradient, .. } = &mut self.stages[last];
@@ -307,12 +322,14 @@ impl Model {
         self.riccati.solve(&self.stages, pass, &mut self.steps);
         add_scaled(&mut self.steps[last].multiplier, 1.0, &self.pull);
         barrier.follow(problem, &self.steps);
+        pins.follow(problem, &self.steps);
         self.timing.direction += began.elapsed();
     }
 
     /// The largest entry of the Lagrangian's gradient at the iterate, with the direction's
     /// multipliers. It is formed from the Jacobians, so damping cannot hide any of it.
-    pub fn stationarity(&mut self, problem: &dyn Transcription, barrier: &Barrier) -> f64 {
+    pub fn stationarity(&mut self, problem: &dyn Transcription, iterate: &Iterate) -> f64 {
+        let Iterate { barrier, pins, .. } = iterate;
         let (began, steps, pulled) = (Instant::now(), &self.steps, &self.pulled);
         let at_node = |k: usize, stage: &Stage, [by_signal, by_x, by_u]: &mut [Vec<f64>; 3]| {
             let (step, shape) = (&steps[k], stage.shape);
@@ -323,6 +340,7 @@ impl Model {
             );
             by_signal.copy_from_slice(&pulled[k]);
             barrier.push(problem, k, &barrier.next_dual, by_signal);
+            pins.push(problem, k, Pull::Next, by_signal);
             stage.pull_back(by_signal, by_x, by_u);
             stage.transition.pull(&step.costate, by_x, by_u);
             stage.hx.apply_transposed(1.0, &step.multiplier, by_x);

@@ -7,6 +7,7 @@
 //! The solver then prices the endpoint as ½ ρ‖r‖², and raises ρ each time that problem settles.
 //! Each such solution is a KKT point of the problem whose goal has ‖r‖ as slack, so one inside the
 //! tolerance has converged. If the price comes to dwarf the cost, this is the nearest plan.
+//! Rows along the way share that price.
 
 use super::measure::Measure;
 use super::regularization::Stride;
@@ -68,8 +69,8 @@ pub(super) struct Progress {
     /// ‖β‖, and the size that the objective accounts for.
     pub multiplier: f64,
     pub scale: f64,
-    /// The shortest own part of a stagewise row that is met exactly.
-    pub least_pivot: f64,
+    /// Whether the direction could hardly move a stagewise row, or the rows along the way.
+    pub is_blocked: bool,
     pub stride: Stride,
     /// Whether no more steps can be found for this aim.
     pub stalled: bool,
@@ -106,7 +107,7 @@ impl Watch {
         self.short = in_a_row(self.short, stride.length < TUNING.short_length);
         self.swollen = in_a_row(
             self.swollen,
-            multiplier > TUNING.swollen * scale || progress.least_pivot < TUNING.weak_row,
+            multiplier > TUNING.swollen * scale || progress.is_blocked,
         );
         self.idle += 1;
         let is_small = measure.meets_goal() || measure.miss < TUNING.small_miss && self.short == 0;
@@ -117,7 +118,7 @@ impl Watch {
             && multiplier > TUNING.explosion * self.least_multiplier;
         let is_lost =
             exploding || self.swollen >= TUNING.swollen_steps || self.idle >= TUNING.patience;
-        multiplier > 0.0 && (is_lost || progress.stalled)
+        (multiplier > 0.0 || measure.astray > 0.0) && (is_lost || progress.stalled)
     }
 }
 
@@ -190,7 +191,7 @@ impl Pricing {
                 let settled = stride.damping <= TUNING.useful_damping
                     && stride.length > TUNING.settled_length
                     && stride.expected < TUNING.settled_share * worth;
-                let excess = (measure.endpoint / progress.tolerance)
+                let excess = (measure.goal_error() / progress.tolerance)
                     .max(measure.soft / TUNING.row_tolerance);
                 if excess <= 1.0 || !settled && *iterations < TUNING.most_per_price {
                     return Change::None;

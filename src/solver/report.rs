@@ -14,6 +14,8 @@ pub struct Iteration {
     pub cost: f64,
     /// The ℓ1 norm of the endpoint rows.
     pub endpoint_error: f64,
+    /// The largest ℓ1 norm of a state's rows along the way.
+    pub waypoint_error: f64,
     /// The largest error of the integrator or a stagewise equality.
     pub dynamics_error: f64,
     /// The largest excess over a hard limit.
@@ -64,6 +66,8 @@ pub struct Summary {
     pub cost: f64,
     /// The ℓ1 norm of the endpoint rows.
     pub endpoint_error: f64,
+    /// The largest ℓ1 norm of a state's rows along the way.
+    pub waypoint_error: f64,
     /// The largest error of the integrator or a stagewise equality.
     pub dynamics_error: f64,
     /// The largest excess over a hard limit.

@@ -105,6 +105,12 @@ impl Trial {
                 stage.h = errors;
             }
             squares += dot(&stage.gap, &stage.gap) + dot(&stage.h, &stage.h);
+            for pin in &problem.terms(k).pins {
+                squares += (to.signals[pin.signal]
+                    - from.signals[pin.signal]
+                    - length * steps[k].signals[pin.signal])
+                    .powi(2);
+            }
             stage.gradient[..outputs].fill(0.0);
             for (i, change) in steps[k].signals.iter().enumerate().skip(outputs) {
                 stage.gradient[i] =

@@ -8,7 +8,7 @@ use super::pricing::{Aim, Change, Pricing, Progress};
 use super::regularization::Stride;
 use super::tuning::TUNING;
 use super::verdict::{is_exact, verdict};
-use super::{Iteration, Settings, Solver, Status, Summary, Timing, Transcription};
+use super::{Iteration, Pin, Settings, Solver, Status, Summary, Timing, Transcription};
 
 use crate::lq::Failure;
 
@@ -125,7 +125,7 @@ impl Solver {
         if report.number > 1 && iterate.has_duals && is_exact(&iterate.measure, settings.tolerance)
         {
             model.expand(problem, iterate, aim, 0.0);
-            let residual = model.stationarity(problem, &iterate.barrier) / iterate.scale;
+            let residual = model.stationarity(problem, iterate) / iterate.scale;
             if residual <= settings.tolerance {
                 report.kkt_residual = residual;
                 return Break(Status::Converged);
@@ -134,32 +134,43 @@ impl Solver {
         let direction = match finder.find(problem, iterate, model, aim, settings) {
             Ok(direction) => direction,
             Err(Failure::DependentRows) => return Break(Status::DependentRows),
-            Err(Failure::NotConvex) => return self.reprice(problem, Stride::NONE),
+            Err(Failure::NotConvex) => return self.reprice(problem, Stride::NONE, false),
         };
         (report.damping, report.exact_hessian) = (
             direction.attempt.damping * iterate.scale,
             direction.attempt.exact,
         );
-        iterate.take_duals(&model.steps, iterate.measure.worth(aim));
+        iterate.take_duals(&model.steps, aim);
 
-        let residual = model.stationarity(problem, &iterate.barrier) / iterate.scale;
+        let residual = model.stationarity(problem, iterate) / iterate.scale;
         report.kkt_residual = residual.min(f64::MAX);
         verdict(iterate, model, pricing, residual, settings.tolerance)
             .map_or(Continue(()), Break)?;
 
         let may_finish =
             report.number == 1 || residual < TUNING.nearly_converged * settings.tolerance;
+        let left = |k: usize, pin: &Pin, _| {
+            (pin.row(&iterate.nodes[k].signals) + model.steps[k].signals[pin.signal]).powi(2)
+        };
+        let is_blocked = iterate.measure.waypoints > TUNING.endpoint_tolerance
+            && iterate.pins.sum(problem, left).sqrt()
+                > TUNING.blocked_share * iterate.measure.astray;
         let stride = search.step(problem, iterate, model, &direction, may_finish);
         report.step = stride.length;
 
         finder
             .regularization
             .learn(direction.attempt, &stride, residual / last_residual);
-        self.reprice(problem, stride)
+        self.reprice(problem, stride, is_blocked)
     }
 
     /// Lets the step decide what the next aims at.
-    fn reprice(&mut self, problem: &mut dyn Transcription, stride: Stride) -> ControlFlow<Status> {
+    fn reprice(
+        &mut self,
+        problem: &mut dyn Transcription,
+        stride: Stride,
+        is_blocked: bool,
+    ) -> ControlFlow<Status> {
         let Self {
             settings,
             iterate,
@@ -170,7 +181,7 @@ impl Solver {
             ..
         } = self;
         let progress = Progress {
-            least_pivot: model.riccati.least_pivot(),
+            is_blocked: is_blocked || model.riccati.least_pivot() < TUNING.weak_row,
             measure: iterate.measure,
             multiplier: iterate.multiplier,
             scale: iterate.scale,
@@ -227,6 +238,7 @@ impl Solver {
             iterations: report.number,
             cost: finite(best.cost),
             endpoint_error: finite(best.endpoint),
+            waypoint_error: finite(best.waypoints),
             dynamics_error: finite(best.dynamics() + self.iterate.offset),
             limit_error: finite(best.limits),
             kkt_residual: report.kkt_residual,
@@ -241,6 +253,7 @@ fn next_report(last: &Iteration, now: &Measure) -> Iteration {
         number: last.number + 1,
         cost: now.cost,
         endpoint_error: now.endpoint,
+        waypoint_error: now.waypoints,
         dynamics_error: now.dynamics(),
         limit_error: now.limits,
         kkt_residual: last.kkt_residual,
@@ -254,6 +267,7 @@ fn trace(at: &Iteration) {
         number = at.number,
         cost = at.cost,
         endpoint_error = at.endpoint_error,
+        waypoint_error = at.waypoint_error,
         dynamics_error = at.dynamics_error,
         limit_error = at.limit_error,
         kkt_residual = at.kkt_residual,

@@ -63,7 +63,7 @@ impl LineSearch {
         may_finish: bool,
     ) -> Stride {
         let (began, aim) = (Instant::now(), direction.aim);
-        let merit = Merit::new(iterate, model, aim);
+        let merit = Merit::new(problem, iterate, model, aim);
         let may_finish = may_finish && direction.reach < TUNING.finishing_reach;
         let mut length = (TUNING.step_cap / direction.reach).min(direction.lengths.primal);
         let mut stride = Stride {
@@ -118,7 +118,7 @@ impl LineSearch {
     ) -> Judgement {
         let (now, trial) = (iterate.measure, &self.trial.nodes);
         let measure = Measure::of(problem, trial, &mut iterate.barrier, Some(model));
-        let agreement = merit.agreement(iterate, model, (trial, &measure), length);
+        let agreement = merit.agreement(problem, iterate, model, (trial, &measure), length);
         let (before, after) = (now.infeasibility(aim), measure.infeasibility(aim));
         let (shrink, restoring) = (
             1.0 - TUNING.least_approach * length,

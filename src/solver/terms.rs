@@ -1,5 +1,6 @@
-//! A node's costs and inequalities, as functions of its signals.
+//! A node's costs, inequalities and waypoint rows, as functions of its signals.
 
+use super::Pin;
 use crate::lq::{Entry, Stage};
 use crate::matrix::{add_scaled, largest, sum_of};
 
@@ -60,18 +61,20 @@ impl Bound {
     }
 }
 
-/// The cost ½ Σ weight·(signal − target)² + constant, and bounds.
+/// The cost ½ Σ weight·(signal − target)² + constant, bounds and pins.
 #[derive(Default)]
 pub(crate) struct Terms {
     weights: Vec<f64>,
     targets: Vec<f64>,
     constant: f64,
     pub bounds: Vec<Bound>,
+    pub pins: Vec<Pin>,
 }
 
 impl Terms {
-    /// Makes room for this many signals and bounds.
-    pub fn reserve(&mut self, signals: usize, bounds: usize) {
+    /// Makes room for this many signals, bounds and pins.
+    pub fn reserve(&mut self, signals: usize, bounds: usize, pins: usize) {
+        self.pins.reserve(pins.saturating_sub(self.pins.len()));
         self.weights
             .reserve(signals.saturating_sub(self.weights.len()));
         self.targets
@@ -88,6 +91,7 @@ impl Terms {
         }
         self.constant = 0.0;
         self.bounds.clear();
+        self.pins.clear();
     }
 
     /// Adds ½ weight·(signal − target)².

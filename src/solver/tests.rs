@@ -217,7 +217,7 @@ fn progress(miss: f64, multiplier: f64) -> Progress {
         },
         multiplier,
         scale: 1.0,
-        least_pivot: 1.0,
+        is_blocked: false,
         stride: FULL_STEP,
         stalled: false,
         tolerance: TUNING.endpoint_tolerance,

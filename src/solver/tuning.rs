@@ -14,7 +14,7 @@ macro_rules! tuning {
 tuning! {
     // What counts as feasible, and as better.
 
-    /// The endpoint's ℓ1 norm and the integrator's largest error: half of what is promised.
+    /// The ℓ1 norm of the endpoint and of each waypoint, and the integrator's largest error: half of what is promised.
     endpoint_tolerance: f64 = 5e-9,
     gap_tolerance: f64 = 5e-9,
     /// Stagewise rows and hard bounds: a third of what is promised.
@@ -120,6 +120,15 @@ tuning! {
     /// One interior-point step an iteration closes in only linearly on a bound that is barely
     /// active. So once steps are of the finishing reach, `exact` takes up to this many on each model.
     refinements: usize = 12,
+
+        // Rows along the way.
+
+    /// They yield by their whole error to a multiplier this many times the scale. Below the second
+    /// number, their error counts as that.
+    pin_pull: f64 = 1e4,
+    pin_error: f64 = 1e-5,
+    /// They are blocked if a direction leaves this share of their error.
+    blocked_share: f64 = 0.9,
 
     // The line search.
 

@@ -11,7 +11,7 @@ use super::tuning::TUNING;
 pub(super) fn is_exact(now: &Measure, tolerance: f64) -> bool {
     let errors = [now.gap, now.removable, now.soft, now.limits];
     now.is_feasible()
-        && errors.into_iter().fold(now.endpoint, f64::max) <= tolerance.max(TUNING.rounding)
+        && errors.into_iter().fold(now.goal_error(), f64::max) <= tolerance.max(TUNING.rounding)
 }
 
 /// The status that ends the solve at this iterate, whose KKT residual is `residual`.
@@ -35,6 +35,9 @@ pub(super) fn verdict(
     }
     if now.is_feasible() {
         return is_exact(now, tolerance).then_some(Status::Converged);
+    }
+    if now.waypoints > TUNING.endpoint_tolerance {
+        return None;
     }
     // Rows conflict if all that a step could remove of them is gone.
     let removable: f64 = model

@@ -79,8 +79,10 @@ impl Visit for Row {
             "step",
             "damping",
         ];
-        if let Some(column) = columns.iter().position(|name| *name == field.name()) {
-            self.values[column] = value;
+        // The worst of the endpoint and the waypoints shares one column.
+        let name = field.name().replace("waypoint", "endpoint");
+        if let Some(column) = columns.iter().position(|column| *column == name) {
+            self.values[column] = value.max(self.values[column]);
         }
     }
 

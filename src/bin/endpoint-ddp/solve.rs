@@ -144,6 +144,17 @@ fn summary_text(outcome: &Outcome) -> String {
         format!("  endpoint error  {:.1e}", summary.endpoint_error),
         format!("  dynamics error  {:.1e}", summary.dynamics_error),
     ];
+    if outcome
+        .problem
+        .phases
+        .iter()
+        .any(|phase| !(phase.constraints.is_empty() && phase.along.is_empty()))
+    {
+        lines.insert(
+            lines.len() - 1,
+            format!("  waypoint error  {:.1e}", summary.waypoint_error),
+        );
+    }
     if !outcome.binding_limits.is_empty() {
         lines.push(format!(
             "  binding limits  {}",

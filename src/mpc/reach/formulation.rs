@@ -67,7 +67,12 @@ pub(in crate::mpc) fn check(problem: &Problem) -> Result<(), ProblemError> {
     let robot = &problem.robot;
     let (key, cause) = match &problem.phases[..] {
         [phase] if !phase.impact && phase.steps >= 4 => {
-            if !robot.rotors().is_empty() {
+            if problem.has_waypoints() {
+                (
+                    "phases[0]",
+                    "takes no `constraints` or `along`; give its goals as a path",
+                )
+            } else if !robot.rotors().is_empty() {
                 ("robot.rotors", "drives joints only")
             } else if robot.joints().iter().any(|joint| !joint.actuated) {
                 ("robot.passive", "needs a motor at every joint")
@@ -92,7 +97,7 @@ pub(in crate::mpc) fn check(problem: &Problem) -> Result<(), ProblemError> {
 pub(super) fn resting(problem: &Problem, options: &Options) -> Problem {
     let (mut problem, factors) = (problem.clone(), options.weights);
     for cost in problem.costs.iter_mut().chain(&mut problem.phases[0].costs) {
-        let factor = match cost.term {
+        let factor = match cost.term.whole() {
             Term::Posture(_) => factors.posture,
             Term::Velocity => factors.velocity,
             Term::Acceleration => factors.acceleration,
@@ -124,7 +129,7 @@ pub(super) fn mute_preferences(problem: &mut Problem, stated: &Problem, mute: bo
     let costs = problem.costs.iter_mut().chain(&mut problem.phases[0].costs);
     for (cost, stated) in costs.zip(stated.costs.iter().chain(&stated.phases[0].costs)) {
         let keeps = matches!(
-            cost.term,
+            cost.term.whole(),
             Term::Velocity | Term::Acceleration | Term::JointLimits | Term::VelocityLimits
         );
         let factor = if mute && !keeps { MUTED } else { 1.0 };

@@ -4,9 +4,10 @@ use super::transfer::gather;
 use super::{Batch, Pass, Worker};
 use crate::dynamics::{Sink, Variable};
 use crate::lq::{Entry, Stage, Step};
+use crate::problem::integrator;
 use crate::simd::Lanes;
 use crate::solver::Node;
-use crate::spatial::Six;
+use crate::spatial::{Six, V3};
 
 /// Hands entries to each lane's stage, a few dozen at a time so that each list is written in a run.
 struct Emitter<'a, T> {
@@ -87,10 +88,12 @@ impl<T: Lanes> Worker<T> {
         &mut self,
         batch: Batch<'_>,
         nodes: &[Node],
-        duals: &[Step],
+        all_duals: &[Step],
         stages: &mut [Stage],
     ) {
         self.prepare(batch, nodes);
+        self.curve_steps(batch, nodes, all_duals, stages);
+        let duals = &all_duals[batch.first..];
         if batch.phase.is_some() {
             self.curve_torques(batch, duals, stages);
             self.curve_next_pass(batch, Pass::Jump, Pass::Landing, stages);
@@ -101,10 +104,18 @@ impl<T: Lanes> Worker<T> {
             T::run(
                 #[inline(always)]
                 || {
-                    let rows = placed.read(batch, |lane| (&nodes[lane].signals, &nodes[lane].rows));
-                    let weights = placed.read(batch, |lane| {
-                        (&duals[lane].signals, &duals[lane].multiplier)
-                    });
+                    let rows = placed.read(batch, |lane| &nodes[lane].signals);
+                    let mut weights: V3<T> = placed.read(batch, |lane| &duals[lane].signals);
+                    if batch.phase.is_none() {
+                        let mut pull = weights.lane(0);
+                        let goal = batch.context.goal.iter().zip(&duals[0].multiplier);
+                        for (pin, beta) in
+                            goal.filter(|(pin, _)| placed.signals(batch).contains(&pin.signal))
+                        {
+                            pull[pin.signal - placed.signals(batch).start] += beta;
+                        }
+                        weights.set_lane(0, &pull);
+                    }
                     placed.task.add_curvature(
                         &placed.at(batch, &self.data),
                         rows,
@@ -114,7 +125,32 @@ impl<T: Lanes> Worker<T> {
                 },
             );
         }
+        self.curve_rigid(batch, all_duals);
         self.emit(batch, Pass::Motion, stages);
+    }
+
+    /// Starts each stage's curvature with its step's.
+    fn curve_steps(
+        &mut self,
+        batch: Batch<'_>,
+        nodes: &[Node],
+        duals: &[Step],
+        stages: &mut [Stage],
+    ) {
+        let context = batch.context;
+        self.look_ahead(batch);
+        for (lane, (node, stage)) in nodes.iter().zip(stages).enumerate() {
+            stage.curvature.clear();
+            let phase = context
+                .problem
+                .phases
+                .get(context.phase_of[batch.first + lane]);
+            if let Some(phase) = phase.filter(|_| context.tree.floating) {
+                let mut costate = std::array::from_fn(|i| duals[batch.first + lane].costate[i]);
+                self.add_base_pull(batch, duals, lane, &mut costate);
+                integrator::curve(phase, node, &costate, &mut stage.curvature);
+            }
+        }
     }
 
     fn curve_next_pass(&mut self, batch: Batch<'_>, done: Pass, next: Pass, stages: &mut [Stage]) {
@@ -182,7 +218,7 @@ impl<T: Lanes> Worker<T> {
         T::run(
             #[inline(always)]
             || {
-                for hold in batch.holds {
+                for hold in batch.holds.iter().filter(|hold| !hold.rigid) {
                     let gamma = Six::from_slice(
                         &self.rows[batch.layout.first_contact_row()..][hold.rows()],
                     );

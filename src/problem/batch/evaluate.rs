@@ -6,6 +6,10 @@ use crate::simd::Lanes;
 use crate::solver::Node;
 use crate::spatial::Six;
 
+/// Rigid rows are not linear in the acceleration. Forward dynamics corrects for them this often, or
+/// until their squares sum to the second number. What is left shows in the stage's rows.
+const SETTLING: (usize, f64) = (6, 1e-16);
+
 impl<T: Lanes> Worker<T> {
     pub(super) fn evaluate_batch(&mut self, batch: Batch<'_>, nodes: &mut [Node], forward: bool) {
         self.load(batch, nodes);
@@ -20,18 +24,6 @@ impl<T: Lanes> Worker<T> {
             self.propagate(batch, Pass::Motion);
         }
         self.write_tasks(batch, nodes);
-        for (term, row) in batch.constraints() {
-            let Node { signals, rows, .. } = &mut nodes[0];
-            for (i, signal) in batch
-                .layout
-                .signals_of(term)
-                .into_iter()
-                .flatten()
-                .enumerate()
-            {
-                rows[row + i] = signals[signal] - term.target(i);
-            }
-        }
     }
 
     /// Leaves the contact rows, in world axes, in `rows` from `first` on. Needs `balance`.
@@ -39,12 +31,16 @@ impl<T: Lanes> Worker<T> {
         if batch.is_impact() {
             self.propagate(batch, Pass::Landing);
         }
+        self.look_ahead(batch);
         T::run(
             #[inline(always)]
             || {
                 for hold in batch.holds {
-                    self.rows[first..][hold.rows()]
-                        .copy_from_slice(&hold.drift(&self.data).array()[..hold.size]);
+                    let rows = match hold.rigid {
+                        true => self.ahead.rows(hold, &self.data),
+                        false => hold.drift(&self.data),
+                    };
+                    self.rows[first..][hold.rows()].copy_from_slice(&rows.array()[..hold.size]);
                 }
             },
         );
@@ -59,20 +55,50 @@ impl<T: Lanes> Worker<T> {
             #[inline(always)]
             || {
                 let Batch {
+                    context, layout, ..
+                } = batch;
+                let driven = (0..layout.nv).filter(|&column| batch.is_driven(column));
+                for (column, &torque) in driven.zip(&self.signals[layout.shape.first_output()..]) {
+                    self.tau[column] -= torque;
+                }
+                (self.forward).factorize(&context.tree, &self.data, &context.armature);
+            },
+        );
+        self.correct(batch);
+        let mut last = f64::INFINITY;
+        for _ in (0..SETTLING.0).filter(|_| batch.has_rigid()) {
+            self.tau.fill(T::zero());
+            self.propagate(batch, Pass::Motion);
+            self.measure_drift(batch, 0);
+            let squares = self.drift_squares(batch);
+            if squares < SETTLING.1 || squares > last {
+                break;
+            }
+            last = squares;
+            self.correct(batch);
+        }
+    }
+
+    fn drift_squares(&self, batch: Batch<'_>) -> f64 {
+        let rows = self.rows[..batch.layout.forces]
+            .iter()
+            .flat_map(|row| row.lanes());
+        rows.map(|row| row * row).sum()
+    }
+
+    /// Takes the errors in `tau` and `rows` off a and λ.
+    fn correct(&mut self, batch: Batch<'_>) {
+        T::run(
+            #[inline(always)]
+            || {
+                let Batch {
                     context,
                     layout,
                     holds,
                     ..
                 } = batch;
                 let (motion, drift) = (&mut self.tau[..layout.nv], &mut self.rows[..layout.forces]);
-                let driven = (0..layout.nv).filter(|&column| batch.is_driven(column));
-                for (column, &torque) in driven.zip(&self.signals[layout.shape.first_output()..]) {
-                    motion[column] -= torque;
-                }
-                self.forward
-                    .factorize(&context.tree, &self.data, &context.armature);
-                self.forward
-                    .correct(&context.tree, &self.data, holds, motion, drift);
+                (self.forward).correct(&context.tree, &self.data, holds, motion, drift);
                 for (control, &excess) in self.signals[layout.shape.nx..]
                     .iter_mut()
                     .zip(motion.iter().chain(&*drift))
@@ -99,7 +125,7 @@ impl<T: Lanes> Worker<T> {
                     list[*next] = tau;
                     *next += 1;
                 }
-                for hold in batch.holds {
+                for hold in batch.holds.iter().filter(|hold| !hold.rigid) {
                     let rows = &mut self.rows[contacts..][hold.rows()];
                     rows.copy_from_slice(
                         &self
@@ -129,13 +155,8 @@ impl<T: Lanes> Worker<T> {
                 || placed.task.residual(&placed.at(batch, &self.data)),
             );
             for lane in placed.lanes.clone() {
-                let node = &mut nodes[lane];
-                let list = if placed.constraint {
-                    &mut node.rows[..]
-                } else {
-                    &mut node.signals[batch.layout.shape.first_output()..]
-                };
-                list[placed.row..placed.row + 3].copy_from_slice(rows.lane(lane).as_slice());
+                nodes[lane].signals[placed.signals(batch)]
+                    .copy_from_slice(rows.lane(lane).as_slice());
             }
         }
     }

@@ -27,29 +27,13 @@ impl<T: Lanes> Worker<T> {
             T::run(
                 #[inline(always)]
                 || {
-                    let rows = placed.read(batch, |lane| (&nodes[lane].signals, &nodes[lane].rows));
+                    let rows = placed.read(batch, |lane| &nodes[lane].signals);
                     placed
                         .task
                         .add_jacobian(&placed.at(batch, &self.data), rows, &mut self.by_x);
                 },
             );
-            self.drain(
-                stages,
-                placed.lanes,
-                placed.row..placed.row + 3,
-                placed.constraint,
-            );
-        }
-        for (term, row) in batch.constraints() {
-            for (i, column) in batch
-                .layout
-                .signals_of(term)
-                .into_iter()
-                .flatten()
-                .enumerate()
-            {
-                stages[0].hx[(row + i, column)] = 1.0;
-            }
+            self.drain(stages, placed.lanes, placed.row..placed.row + 3, false);
         }
     }
 
@@ -135,10 +119,20 @@ impl<T: Lanes> Worker<T> {
 
     fn write_contact_rows(&mut self, batch: Batch<'_>, stages: &mut [Stage]) {
         let tree = &batch.context.tree;
+        self.look_ahead(batch);
         for hold in batch.holds {
             T::run(
                 #[inline(always)]
                 || {
+                    if hold.rigid {
+                        return self.ahead.add_jacobian(
+                            tree,
+                            hold,
+                            &self.data,
+                            &mut self.by_x,
+                            &mut self.by_u,
+                        );
+                    }
                     let (point, rotation) =
                         (self.data.point(&hold.site), self.data.rotation(&hold.site));
                     for &k in &tree.links[hold.site.link].support {

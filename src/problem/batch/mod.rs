@@ -3,6 +3,7 @@
 mod curve;
 mod evaluate;
 mod linearize;
+mod rigid;
 mod transfer;
 
 use std::ops::Range;
@@ -17,6 +18,7 @@ use crate::lq::{Stage, Step};
 use crate::simd::{Isa, Lanes, MAX_LANES, dispatch};
 use crate::solver::Node;
 use crate::spatial::V3;
+use rigid::Ahead;
 
 /// The work on a batch that starts at node `first`, whatever the lane type.
 pub(super) trait Kernel: Send + Sync {
@@ -25,6 +27,7 @@ pub(super) trait Kernel: Send + Sync {
     /// that the efforts give.
     fn evaluate(&mut self, context: &Context, first: usize, nodes: &mut [Node], forward: bool);
     fn linearize(&mut self, context: &Context, first: usize, nodes: &[Node], stages: &mut [Stage]);
+    /// `duals` are the whole horizon's.
     fn curve(
         &mut self,
         context: &Context,
@@ -56,15 +59,14 @@ struct Batch<'a> {
 struct Placed<'a> {
     task: Task<'a>,
     lanes: Range<usize>,
-    /// Among the endpoint's rows if it is a constraint, else among the outputs.
+    /// Among the outputs.
     row: usize,
-    constraint: bool,
 }
 
 impl<'a> Batch<'a> {
     fn new(context: &'a Context, first: usize, len: usize) -> Self {
         let index = context.phase_of[first];
-        let (layout, holds) = (&context.layouts[index], &context.holds[index]);
+        let (layout, holds) = (context.layout(first), &context.holds[index]);
         Self {
             context,
             first,
@@ -79,46 +81,38 @@ impl<'a> Batch<'a> {
         self.phase.is_some_and(|phase| phase.impact)
     }
 
-    /// The endpoint's constraints if this is the last node, each with its first row.
-    fn constraints(self) -> impl Iterator<Item = (&'a Term, usize)> {
-        let terms = if self.phase.is_none() {
-            self.context.posed().constraints()
-        } else {
-            &[]
-        };
-        terms.iter().scan(0, move |row, term| {
-            Some((
-                term,
-                std::mem::replace(row, *row + term.rows(&self.context.problem, &[])),
-            ))
-        })
+    fn has_rigid(&self) -> bool {
+        self.holds.iter().any(|hold| hold.rigid)
     }
 
+    /// Lanes that have the same term in the same place share the work on it.
     fn tasks(self) -> impl Iterator<Item = Placed<'a>> {
-        let (context, mut lane) = (self.context, 0);
-        let runs = context.phase_of[self.first..][..self.len].chunk_by(|a, b| a == b);
-        let costs = runs.flat_map(move |run| {
-            lane += run.len();
-            let lanes = lane - run.len()..lane;
-            context
-                .posed()
-                .tasks(run[0], self.layout)
-                .map(move |(term, row)| (term, row, lanes.clone(), false))
-        });
-        let constraints = self
-            .constraints()
-            .map(|(term, row)| (term, row, 0..1, true));
-        costs
-            .chain(constraints)
-            .flat_map(move |(term, row, lanes, constraint)| {
-                let parts = Task::of(term, &context.tree).enumerate();
-                parts.map(move |(i, task)| Placed {
+        let (context, posed) = (self.context, self.context.posed());
+        let tasks = move |lane: usize| posed.tasks(context.kind(self.first + lane), self.layout);
+        let has = move |lane: usize, index: usize, (term, row): (&'a Term, usize)| {
+            tasks(lane)
+                .nth(index)
+                .is_some_and(|other| std::ptr::eq(other.0, term) && other.1 == row)
+        };
+        let is_like_last = move |lane: usize| {
+            lane > 0 && context.kind(self.first + lane) == context.kind(self.first + lane - 1)
+        };
+        let runs = (0..self.len).filter(move |&lane| !is_like_last(lane));
+        runs.flat_map(move |first| {
+            let own = tasks(first)
+                .enumerate()
+                .filter(move |&(index, task)| first == 0 || !has(first - 1, index, task));
+            own.flat_map(move |(index, task @ (term, row))| {
+                let end = (first + 1..self.len)
+                    .find(|&lane| !is_like_last(lane) && !has(lane, index, task));
+                let lanes = first..end.unwrap_or(self.len);
+                (Task::of(term, &context.tree).enumerate()).map(move |(i, task)| Placed {
                     task,
                     lanes: lanes.clone(),
                     row: row + 3 * i,
-                    constraint,
                 })
             })
+        })
     }
 
     /// Whether the equation of motion's row `column` is a motor's torque, and not an equality.
@@ -142,6 +136,7 @@ enum Pass {
 
 struct Worker<T> {
     data: Data<T>,
+    ahead: Ahead<T>,
     forward: Forward<T>,
     curvature: Curvature<T>,
     /// The nodes' signals, up to the motors' torques.
@@ -167,6 +162,7 @@ impl<T: Lanes> Worker<T> {
         let buffer = |len: usize| vec![zero; len.next_multiple_of(MAX_LANES)];
         Self {
             data: Data::new(tree),
+            ahead: Ahead::new(tree),
             forward: Forward::new(tree, forces),
             curvature: Curvature::new(tree),
             signals: buffer(most.signals()),
@@ -346,28 +342,22 @@ impl Placed<'_> {
         }
     }
 
-    /// The task's three numbers from each lane's signals and rows, or from their duals. Other
-    /// lanes are zero.
+    /// The task's three numbers from each lane's signals, or from their duals. Other lanes are zero.
     #[inline(always)]
-    fn read<'a, T: Lanes>(
-        &self,
-        batch: Batch<'_>,
-        lists: impl Fn(usize) -> (&'a [f64], &'a [f64]),
-    ) -> V3<T> {
+    fn read<'a, T: Lanes>(&self, batch: Batch<'_>, signals: impl Fn(usize) -> &'a [f64]) -> V3<T> {
         let mut values = V3::zero();
         for lane in self.lanes.clone() {
-            let (signals, rows) = lists(lane);
-            let list = if self.constraint {
-                rows
-            } else {
-                &signals[batch.layout.shape.first_output()..]
-            };
             values.set_lane(
                 lane,
-                &nalgebra::Vector3::from_column_slice(&list[self.row..self.row + 3]),
+                &nalgebra::Vector3::from_column_slice(&signals(lane)[self.signals(batch)]),
             );
         }
         values
+    }
+
+    fn signals(&self, batch: Batch<'_>) -> Range<usize> {
+        let first = batch.layout.shape.first_output() + self.row;
+        first..first + 3
     }
 }
 
