@@ -8,7 +8,7 @@ use std::time::Duration;
 use super::attempts::Attempts;
 use super::clearance::Sight;
 use super::convert::from_nodes;
-use super::router::{Gait, LEAST_STEP};
+use super::router::{Gait, LEAST_STEP, Router};
 use super::seeder::{Seeder, differentiate, is_steered_by_joints};
 use super::{Planner, Trajectory};
 use crate::search::Progress;
@@ -24,6 +24,8 @@ const GAITS: [(Gait, f64); 3] = [
 const WAYS: u64 = 3;
 /// An attempt from a way that has not converged in this many iterations is given up for the next.
 const PATIENCE: usize = 60;
+/// No other way is tried after one that takes this many times the horizon, and gave no plan.
+const HOPELESS: f64 = 3.0;
 /// A plan that could take less than this share of its time is solved again, that much sooner.
 const SLUGGISH: f64 = 0.8;
 /// Where no way tells the time, the step shrinks or grows by this factor, at most this often.
@@ -61,7 +63,7 @@ impl Attempts<'_, '_> {
             if let Some(status) = self.along_ways(true) {
                 return self.conclude(Some(status));
             }
-            // No posture meets the goal, so what is wanted is the nearest plan.
+            // The goal is out of reach, so what is wanted is the nearest plan.
             return self.by_routes();
         }
         let status = match self.planner.problem().has_auto_step() {
@@ -161,11 +163,12 @@ impl Attempts<'_, '_> {
         status
     }
 
-    /// Searches for ways, and solves from each. Gives nothing if no posture meets the goal.
+    /// Searches for ways, and solves from each. Gives nothing if no posture meets the goal, or
+    /// every way takes longer than the horizon.
     /// `may_time` says whether a way tells how long the motion takes.
     fn along_ways(&mut self, may_time: bool) -> Option<Status> {
         let is_auto = may_time && self.planner.problem().has_auto_step();
-        let (mut kept, mut last) = (false, None);
+        let (mut kept, mut last, mut overrun) = (false, None, f64::INFINITY);
         'ways: for seed in 0..WAYS {
             let Planner {
                 transcription,
@@ -228,10 +231,15 @@ impl Attempts<'_, '_> {
                     }
                     break 'ways;
                 }
+                overrun = overrun.min(self.overrun());
+                if may_time && overrun > HOPELESS {
+                    break 'ways;
+                }
             }
         }
         if !kept {
-            return last;
+            let is_too_slow = may_time && overrun > 1.0;
+            return last.filter(|status| !is_too_slow || is_stop(*status));
         }
         self.recall();
         let is_plan = self.measure();
@@ -271,6 +279,14 @@ impl Attempts<'_, '_> {
         self.recall();
         self.measure();
         (self.summary.iter_mut()).for_each(|summary| summary.kkt_residual = residual);
+    }
+
+    /// The way's time at its limits, over the horizon's.
+    fn overrun(&mut self) -> f64 {
+        let Planner {
+            router, trajectory, ..
+        } = &mut *self.planner;
+        router.as_mut().map_or(0.0, Router::time) / trajectory.time[trajectory.a.len()]
     }
 
     /// Makes the way the iterate. With a `slack`, it also picks the step.

@@ -141,6 +141,11 @@ impl Router {
         Some((dt + braking / steps as f64).max(LEAST_STEP))
     }
 
+    /// The seconds that the way takes at its limits.
+    pub fn time(&mut self) -> f64 {
+        self.search.way().time()
+    }
+
     /// The factor on a plan's time at which the first of its limits is reached.
     pub fn tempo(&mut self, problem: &Problem, plan: &Trajectory) -> f64 {
         let (strain, pace) = (self.strain(problem, plan), self.search.way().pace());

@@ -209,7 +209,8 @@ fn each_failure_has_its_status_and_names_what_touches() {
         (", shoulder_lift: 0.5}}", "}}"),
         (GOAL, "{type: posture, joints: {shoulder_pan: 0.8}}"),
     ];
-    let cases: [(Edits, &str, &str); 4] = [
+    let cases: [(Edits, &str, &str); 5] = [
+        (&[("dt: auto", "dt: 0.01")], "unreachable", "nearest"),
         (
             &[(WALL, &at_goal)],
             "goal_in_collision",
