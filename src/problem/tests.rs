@@ -302,3 +302,23 @@ fn every_vector_path_agrees_with_the_scalar_one() {
         }
     }
 }
+
+#[test]
+fn every_vector_path_solves_to_the_same_plan() {
+    let costs = Isa::available().map(|isa| {
+        let mut file = crate::format::built_in_problem().unwrap();
+        file.settings.vector_path = isa.name().parse().unwrap();
+        let summary = super::Planner::new(file.problem, file.settings)
+            .unwrap()
+            .solve();
+        assert_eq!(summary.status, crate::solver::Status::Converged, "{isa:?}");
+        summary.cost
+    });
+    let costs: Vec<_> = costs.collect();
+    assert!(
+        costs
+            .iter()
+            .all(|cost| (cost / costs[0] - 1.0).abs() < 1e-9),
+        "{costs:?}"
+    );
+}

@@ -4,12 +4,16 @@
 //! [`Lanes::run`], which is what compiles it for the wider instructions. A new instruction set is
 //! one more implementation of the trait and one more arm of [`dispatch!`].
 
+#[cfg(all(target_arch = "aarch64", target_feature = "neon"))]
+mod neon;
 mod portable;
 #[cfg(target_arch = "x86_64")]
 mod x86;
 
 use std::ops::{Add, AddAssign, Div, Mul, Neg, Sub, SubAssign};
 
+#[cfg(all(target_arch = "aarch64", target_feature = "neon"))]
+pub(crate) use neon::Neon;
 pub(crate) use portable::Portable;
 #[cfg(target_arch = "x86_64")]
 pub(crate) use x86::{Avx2, Avx512, HasAvx2, HasAvx512};
@@ -25,6 +29,8 @@ pub(crate) enum Isa {
     Avx512(Detected),
     #[cfg(target_arch = "x86_64")]
     Avx2(Detected),
+    #[cfg(all(target_arch = "aarch64", target_feature = "neon"))]
+    Neon,
     Portable,
     Scalar,
 }
@@ -46,7 +52,12 @@ impl Isa {
                 avx2.then_some(Self::Avx2(Detected(()))),
             ]
         };
-        #[cfg(not(target_arch = "x86_64"))]
+        #[cfg(all(target_arch = "aarch64", target_feature = "neon"))]
+        let wide = [Some(Self::Neon)];
+        #[cfg(not(any(
+            target_arch = "x86_64",
+            all(target_arch = "aarch64", target_feature = "neon")
+        )))]
         let wide = [None::<Self>];
         wide.into_iter()
             .flatten()
@@ -59,6 +70,8 @@ impl Isa {
             Self::Avx512(_) => "avx512",
             #[cfg(target_arch = "x86_64")]
             Self::Avx2(_) => "avx2",
+            #[cfg(all(target_arch = "aarch64", target_feature = "neon"))]
+            Self::Neon => "neon",
             Self::Portable => "portable",
             Self::Scalar => "scalar",
         }
@@ -85,6 +98,8 @@ macro_rules! dispatch {
                 unsafe impl $crate::simd::HasAvx2 for Proof {}
                 dispatch!(@ $crate::simd::Avx2<Proof>, $lanes => $body)
             }
+            #[cfg(all(target_arch = "aarch64", target_feature = "neon"))]
+            $crate::simd::Isa::Neon => dispatch!(@ $crate::simd::Neon, $lanes => $body),
             $crate::simd::Isa::Portable => dispatch!(@ $crate::simd::Portable, $lanes => $body),
             $crate::simd::Isa::Scalar => dispatch!(@ f64, $lanes => $body),
         }
@@ -250,6 +265,44 @@ use operators;
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn the_widest_path_comes_first() {
+        let first = Isa::available().next().unwrap();
+        assert_eq!(first.name() == "neon", cfg!(target_arch = "aarch64"));
+    }
+
+    #[test]
+    fn every_operation_acts_lane_by_lane_on_every_path() {
+        // Small halves, so that fusing changes nothing.
+        let numbers: Vec<f64> = (0..64).map(|i| f64::from(i * 7 % 23) - 9.5).collect();
+        for isa in Isa::available() {
+            dispatch!(isa, T => {
+                let n = T::COUNT;
+                let rows: [T; MAX_LANES] = std::array::from_fn(|i| T::load(&numbers[i * n..]));
+                let ([a, b, c, ..], mut turned) = (rows, rows);
+                T::transpose(&mut turned);
+                for i in 0..n {
+                    let [x, y, z] = [a, b, c].map(|vector| vector.lanes()[i]);
+                    let found = [
+                        a + b, a - b, a * b, a / b, -a, Lanes::mul_add(a, b, c), a.neg_mul_add(b, c),
+                        Lanes::sqrt(a * a), a.if_above(b, c, a),
+                    ];
+                    let right = [
+                        x + y, x - y, x * y, x / y, -x, x * y + z, z - x * y,
+                        x.abs(), if x > y { z } else { x },
+                    ];
+                    assert_eq!(found.map(|vector| vector.lanes()[i]), right, "{isa:?}");
+                    assert!((0..n).all(|j| turned[i].lanes()[j] == rows[j].lanes()[i]), "{isa:?}");
+                    let mut stored = [7.0; MAX_LANES];
+                    a.store_part(&mut stored[..i]);
+                    assert_eq!((&stored[..i], stored[i]), (&numbers[..i], 7.0), "{isa:?}");
+                    let sum: f64 = numbers[..i].iter().sum();
+                    assert_eq!(T::load_part(&numbers[..i]).sum(), sum, "{isa:?}");
+                }
+            });
+        }
+    }
 
     #[test]
     fn sine_and_cosine_match_the_standard_library_on_every_path() {

@@ -2,7 +2,7 @@
 
 use super::{Lanes, MAX_LANES, operators};
 
-/// Four lanes in plain Rust, which the compiler maps to SSE2 or NEON.
+/// Four lanes in plain Rust, which the compiler maps to the target's baseline, such as SSE2.
 #[derive(Clone, Copy)]
 #[repr(C, align(16))]
 pub(crate) struct Portable([f64; 4]);
@@ -25,7 +25,7 @@ operators!(
 // SAFETY: it is an array of its lanes.
 unsafe impl Lanes for Portable {
     const COUNT: usize = 4;
-    const TILE: usize = if cfg!(target_arch = "aarch64") { 2 } else { 1 };
+    const TILE: usize = 1;
 
     #[inline(never)]
     fn run<R>(job: impl FnOnce() -> R) -> R {
@@ -38,11 +38,7 @@ unsafe impl Lanes for Portable {
     #[inline(always)]
     fn mul_add(self, b: Self, c: Self) -> Self {
         // Where fusing is not in the target's baseline, `f64::mul_add` is a slow library call.
-        if cfg!(target_arch = "aarch64") {
-            Self(std::array::from_fn(|i| self.0[i].mul_add(b.0[i], c.0[i])))
-        } else {
-            self * b + c
-        }
+        self * b + c
     }
     #[inline(always)]
     fn neg_mul_add(self, b: Self, c: Self) -> Self {

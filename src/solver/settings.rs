@@ -121,10 +121,12 @@ choice! {
         Avx512 = "avx512",
         /// Four lanes of AVX2 with FMA.
         Avx2 = "avx2",
-        /// Lanes that the compiler maps to the target's baseline, such as SSE2 or NEON.
+        /// Lanes that the compiler maps to the target's baseline, such as SSE2.
         Portable = "portable",
         /// No lanes: the reference for the others.
         Scalar = "scalar",
+        /// Four lanes of NEON, on 64-bit ARM.
+        Neon = "neon",
     }
 }
 
