@@ -14,7 +14,15 @@ sys.path.append(str(ROOT / "benches"))
 
 @pytest.fixture(scope="session")
 def programs():
-    build = ["cargo", "build", "--bin", "endpoint-ddp", "--example", "dynamics_probe"]
+    build = [
+        "cargo",
+        "build",
+        "--workspace",
+        "--bin",
+        "endpoint-ddp",
+        "--example",
+        "dynamics_probe",
+    ]
     said = subprocess.check_output([*build, "--message-format=json"], cwd=ROOT, text=True)
     built = [line for line in map(json.loads, said.splitlines()) if line.get("executable")]
     return {line["target"]["name"]: line["executable"] for line in built}
