@@ -27,6 +27,7 @@ class Plan:
     solve_seconds: float
     cost: float
     endpoint_error: float
+    waypoint_error: float
     dynamics_error: float
     limit_error: float
     kkt_residual: float
