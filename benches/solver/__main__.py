@@ -3,7 +3,7 @@
 import argparse
 import subprocess
 
-from . import clutter, control, film, hessians, kinds, limits, paper, robots, speed
+from . import clutter, control, film, hessians, kinds, limits, paper, robots, speed, waypoints
 from .command import ROOT
 from .pages import publish
 
@@ -11,6 +11,7 @@ SUITES = {
     "paper": ("results.md", paper.SECTIONS | hessians.SECTIONS),
     "limits": ("results.md", limits.SECTIONS),
     "kinds": ("results.md", kinds.SECTIONS),
+    "waypoints": ("results.md", waypoints.SECTIONS),
     "robots": ("results.md", robots.SECTIONS),
     "clutter": ("obstacles.md", clutter.SECTIONS),
     "speed": ("speed.md", speed.SECTIONS),

@@ -26,6 +26,9 @@ class Node:
         pin.updateFramePlacements(robot.model, data)
 
     def rows(self, term: Document) -> Vector:
+        return self._all_rows(term)[term.get("rows", slice(None))]
+
+    def _all_rows(self, term: Document) -> Vector:
         robot, kind = self.robot, term["type"]
         if "frame" in term:
             return self._frame_rows(term)
@@ -75,7 +78,7 @@ class Node:
     def slips(self) -> list[Vector]:
         """The rows that each contact of a timed step holds at zero."""
         slips = []
-        for contact in self.contacts.values():
+        for contact in (c for c in self.contacts.values() if not c.get("rigid")):
             where = self.robot.model, self.data, self.robot.frame(contact["frame"])
             damped = contact.get("damping", 0) * pin.getFrameVelocity(*where).vector
             if contact["type"] == "point":
@@ -83,6 +86,29 @@ class Node:
             else:
                 slips.append(pin.getFrameAcceleration(*where).vector + damped)
         return slips
+
+    def drifts(self, anchors: dict[str, pin.SE3]) -> list[Vector]:
+        """How far the rigid contacts of the step before are from where they began."""
+        drifts = []
+        for name, anchor in anchors.items():
+            contact = self.robot.problem["contacts"][name]
+            moved = anchor.actInv(self.data.oMf[self.robot.frame(contact["frame"])])
+            drifts += [
+                moved.translation.copy(),
+                pin.log3(moved.rotation) * (contact["type"] == "pose"),
+            ]
+        return drifts
+
+    def anchors(self, before: dict[str, pin.SE3]) -> dict[str, pin.SE3]:
+        """Where this step's rigid contacts began."""
+        frames = {
+            name: self.robot.frame(c["frame"])
+            for name, c in self.contacts.items()
+            if c.get("rigid")
+        }
+        return {
+            name: before.get(name, self.data.oMf[frame].copy()) for name, frame in frames.items()
+        }
 
     def transition(self, dt: float, q: Vector, v: Vector) -> dict[str, list[Vector]]:
         """The errors of going from here to the state q, v."""
@@ -116,8 +142,11 @@ def audit(robot: Reference, result: Document) -> dict[str, float]:
     errors: dict[str, list[Vector]] = defaultdict(list)
     errors["integrator"] += [pin.difference(robot.model, robot.q0, q[0]), v[0] - robot.v0]
     cost = 0.0
+    anchors: dict[str, pin.SE3] = {}
     for index in range(len(robot.nodes) + 1):
         node = Node(robot, result, index, data)
+        errors["waypoints"] += [*map(node.rows, robot.waypoints(index)), *node.drifts(anchors)]
+        anchors = node.anchors(anchors) if node.timed else anchors
         for limit in set(robot.problem.get("limits", [])) - {"collisions"}:
             if index > 0 if limit in ("joint_limits", "velocity_limits") else node.timed:
                 errors["limits"].append(node.rows({"type": limit}))

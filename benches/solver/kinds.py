@@ -231,7 +231,9 @@ def double_pendulum(passive: str) -> Reference:
         "damping": 0.0,
     }
     problem = example("hanging_start_cartpole").problem
-    return Reference(problem | {"robot": robot, "start": {"joints": {"joint1": np.pi}}, "limits": []})
+    return Reference(
+        problem | {"robot": robot, "start": {"joints": {"joint1": np.pi}}, "limits": []}
+    )
 
 
 def hanging_pendulum(rng: Generator) -> Reference:

@@ -15,6 +15,7 @@ Vector = NDArray[np.float64]
 
 TOLERANCES = {
     "endpoint": 1e-8,
+    "waypoints": 1e-8,
     "integrator": 1e-8,
     "dynamics": 1e-6,
     "contacts": 1e-6,
@@ -54,7 +55,9 @@ def cone(contact: Document) -> Vector:
         for yaw, i, j in product(signs, repeat=3):
             moment = yaw * (mz + mu * (i * mx + j * my))
             rows.append(moment + i * y * fx + j * x * fy - mu * (x + y) * fz)
-    return np.array(rows)
+    return np.array(
+        rows @ np.kron(np.eye(2), orientation({"rpy": contact.get("surface", (0, 0, 0))}).T)
+    )
 
 
 class Reference:
@@ -156,6 +159,14 @@ class Reference:
     def active(self, phase: Document) -> dict[str, Document]:
         names = phase["impact" if "impact" in phase else "contacts"]
         return {name: self.problem["contacts"][name] for name in names}
+
+    def waypoints(self, state: int) -> list[Document]:
+        """The terms of the phases that are zero at a state."""
+        if state == 0:
+            return []
+        phase = self.nodes[state - 1]
+        ends = state == len(self.nodes) or self.nodes[state] is not phase
+        return [*phase.get("along", []), *(phase.get("constraints", []) if ends else [])]
 
     def costs(self, phase: Document) -> list[Document]:
         shared = [] if "impact" in phase else self.problem.get("costs", [])

@@ -12,6 +12,7 @@ mod advice;
 mod change;
 mod csv;
 mod describe;
+mod gait;
 mod guess;
 mod output;
 mod problem;
@@ -29,7 +30,7 @@ pub use change::{Change, parse_settings};
 pub use describe::{describe, describe_shapes};
 pub use guess::read_guess;
 pub use output::{OutputFile, StagedFile};
-pub use problem::{ProblemFile, built_in_problem, parse_problem, read_problem};
+pub use problem::{ProblemFile, built_in_problem, expand_problem, parse_problem, read_problem};
 pub use result::Outcome;
 pub use schema::problem_schema;
 #[cfg(feature = "ros")]

@@ -6,11 +6,12 @@ use std::time::Duration;
 
 use nalgebra::Isometry3;
 
+use super::gait;
 use super::schema::{Base, ContactEntry, ContactWord, Document, LimitWord, PhaseEntry};
-use super::schema::{RobotSection, SolverSection, Start};
+use super::schema::{Expansion, RobotSection, SolverSection, Start};
 use super::shapes::set_scene;
 use super::terms::{Built, at, constraints, costs, per_joint, rotation};
-use super::values::{Number, Step, plain};
+use super::values::{Named, Number, Step, plain};
 use super::yaml::{self, MAX_YAML_BYTES};
 use crate::input::{FileError, find_name, locate, read_text};
 use crate::model::{Joint, ModelError, Robot, RobotOptions, Rotor};
@@ -41,7 +42,22 @@ pub fn read_problem(path: impl AsRef<Path>) -> Result<ProblemFile, FileError> {
 
 /// Reads a problem's text as if it were the file at `path`, which need not exist.
 pub fn parse_problem(text: &str, path: impl AsRef<Path>) -> Result<ProblemFile, FileError> {
+    Ok(parse(text, path.as_ref())?.0)
+}
+
+/// The text of a problem file, with its `gait` written out.
+pub fn expand_problem(path: impl AsRef<Path>) -> Result<String, FileError> {
     let path = path.as_ref();
+    let text = read_text(path, MAX_YAML_BYTES)?.replace('\u{A0}', " ");
+    let Some(sections) = parse(&text, path)?.1 else {
+        return Ok(text);
+    };
+    let rest = yaml::without_key(&text, "gait").map_err(|error| FileError::new(path, error))?;
+    Ok(rest + &sections)
+}
+
+/// The problem, and the text that its gait stands for.
+fn parse(text: &str, path: &Path) -> Result<(ProblemFile, Option<String>), FileError> {
     if text.trim_start().starts_with('<') {
         let advice = "`endpoint-ddp init` writes one for a URDF";
         return Err(FileError::new(
@@ -66,7 +82,7 @@ pub fn parse_problem(text: &str, path: impl AsRef<Path>) -> Result<ProblemFile, 
             ModelError::File(error) => fault("urdf", error.to_string()),
             error => fault("locked", error.to_string()),
         })?;
-    build(&document, robot, Some(urdf), path.parent().unwrap_or(path))
+    build(document, robot, Some(urdf), path.parent().unwrap_or(path))
         .map_err(|error| FileError::new(path, error))
 }
 
@@ -76,7 +92,8 @@ pub fn built_in_problem() -> Result<ProblemFile, FileError> {
     let document: Document = yaml::parse(path, BUILT_IN_PROBLEM)?;
     let robot = Robot::from_urdf(BUILT_IN_URDF, &options(&document.robot))
         .map_err(|error| FileError::new(path, error))?;
-    build(&document, robot, None, Path::new("")).map_err(|error| FileError::new(path, error))
+    let built = build(document, robot, None, Path::new(""));
+    Ok(built.map_err(|error| FileError::new(path, error))?.0)
 }
 
 fn options(section: &RobotSection) -> RobotOptions {
@@ -92,11 +109,11 @@ fn options(section: &RobotSection) -> RobotOptions {
 }
 
 fn build(
-    document: &Document,
+    mut document: Document,
     mut robot: Robot,
     urdf: Option<PathBuf>,
     folder: &Path,
-) -> Built<ProblemFile> {
+) -> Built<(ProblemFile, Option<String>)> {
     if document.robot.base == Some(Base::Fixed) && robot.is_floating() {
         return Err(at("robot.base")(
             "is `fixed`, but the URDF's root has a floating joint",
@@ -106,8 +123,17 @@ fn build(
     add_parts(&mut robot, &document.robot)?;
     let mut problem = Problem::new(robot);
     [problem.start_q, problem.start_v] = start_state(&problem.robot, &document.start)?;
-    for (name, entry) in &document.contacts.0 {
-        problem.contacts.push(contact(name, entry, &problem.robot)?);
+    set_contacts(&mut problem, &document.contacts)?;
+    (document.dt.and_then(|dt| dt.0)).map_or(Ok(()), |dt| check_dt(format_args!("dt"), dt))?;
+    let sections = (document.gait.as_ref())
+        .map(|entry| gait::expand(entry, &document, &problem))
+        .transpose()?;
+    if let Some(text) = &sections {
+        let more: Expansion = serde_yaml::from_str(text).map_err(at("gait"))?;
+        set_contacts(&mut problem, &more.contacts.unwrap_or_default())?;
+        document.costs.extend(more.costs.into_iter().flatten());
+        (document.dt, document.phases) = (document.dt.or(more.dt), Some(more.phases));
+        document.endpoint = document.endpoint.or(more.endpoint);
     }
     problem.costs = costs("costs", &document.costs, &problem)?;
     for word in &document.limits {
@@ -120,27 +146,32 @@ fn build(
             LimitWord::ContactCone => &mut problem.limits.cone,
         } = true;
     }
-    let dt = document.dt;
-    dt.and_then(|dt| dt.0)
-        .map_or(Ok(()), |dt| check_dt(format_args!("dt"), dt))?;
-    for (index, entry) in document.phases.iter().enumerate() {
-        problem
-            .phases
-            .push(phase(&format!("phases[{index}]"), entry, dt, &problem)?);
+    let phases =
+        (document.phases.as_ref()).ok_or_else(|| at("phases")("is missing, and so is a `gait`"))?;
+    for (index, entry) in phases.iter().enumerate() {
+        problem.phases.push(phase(
+            &format!("phases[{index}]"),
+            entry,
+            document.dt,
+            &problem,
+        )?);
     }
-    let endpoint = &document.endpoint;
+    let endpoint = document.endpoint.take().unwrap_or_default();
     problem.endpoint_constraints =
         constraints("endpoint.constraints", &endpoint.constraints, &problem)?;
     problem.endpoint_costs = costs("endpoint.costs", &endpoint.costs, &problem)?;
-    set_scene(&mut problem, document, folder)?;
+    set_scene(&mut problem, &document, folder)?;
     problem.validate()?;
     let settings = settings(&document.solver, &Settings::default())
         .map_err(|error| at(&format!("solver.{}", error.name))(error.cause))?;
-    Ok(ProblemFile {
-        problem,
-        settings,
-        urdf,
-    })
+    Ok((
+        ProblemFile {
+            problem,
+            settings,
+            urdf,
+        },
+        sections,
+    ))
 }
 
 fn set_motors(robot: &mut Robot, section: &RobotSection) -> Built<()> {
@@ -229,6 +260,13 @@ pub(super) fn start_state(robot: &Robot, start: &Start) -> Built<[Vec<f64>; 2]> 
         }
     }
     Ok([q, v])
+}
+
+fn set_contacts(problem: &mut Problem, entries: &Named<ContactEntry>) -> Built<()> {
+    for (name, entry) in &entries.0 {
+        problem.contacts.push(contact(name, entry, &problem.robot)?);
+    }
+    Ok(())
 }
 
 fn contact(name: &str, entry: &ContactEntry, robot: &Robot) -> Built<Contact> {

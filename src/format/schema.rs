@@ -22,7 +22,7 @@ pub(super) type PerJoint = AllOrEach<Named<Number>>;
     deny_unknown_fields,
     expecting = "a problem: a map with `format`, `robot` and `phases`"
 )]
-#[schemars(title = "endpoint-ddp problem")]
+#[schemars(title = "endpoint-ddp problem", extend("anyOf" = [{"required": ["phases"]}, {"required": ["gait"]}]))]
 pub(super) struct Document {
     /// The version of this format.
     #[schemars(extend("const" = 1))]
@@ -47,9 +47,9 @@ pub(super) struct Document {
     #[serde(default)]
     pub limits: Vec<LimitWord>,
     /// The horizon: runs of timed steps, and impacts.
-    pub phases: Vec<PhaseEntry>,
-    #[serde(default)]
-    pub endpoint: Endpoint,
+    pub phases: Option<Vec<PhaseEntry>>,
+    pub gait: Option<GaitEntry>,
+    pub endpoint: Option<Endpoint>,
     #[serde(default)]
     pub solver: SolverSection,
 }
@@ -247,6 +247,51 @@ pub(super) struct PhaseEntry {
     pub along: Vec<TermEntry>,
     #[serde(default)]
     pub guess: GuessEntry,
+}
+
+/// In place of `phases`: a legged robot's way to a place. It also gives the `contacts`, `dt`, `costs` and `endpoint` that are left out.
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, expecting = "a map with `type` and `feet`")]
+pub(super) struct GaitEntry {
+    #[serde(rename = "type")]
+    pub kind: GaitWord,
+    /// Names of `contacts` or, with no such section, frames. Those on one link are one foot.
+    pub feet: Vec<String>,
+    /// Where the base ends: [x, y] or [x, y, z].
+    pub to: Option<Vec<Number>>,
+    /// The base's heading there.
+    pub yaw: Option<Number>,
+    /// How often each foot steps. The default suits the distance.
+    pub cycles: Option<Count>,
+    /// The seconds that a foot is in the air.
+    pub swing: Option<Number>,
+    /// How high a foot is lifted.
+    pub lift: Option<Number>,
+    /// For feet that are frames: the friction coefficient. The default is 0.6.
+    pub friction: Option<Number>,
+    /// For feet that are frames: a sole's length and width, which make them pose contacts.
+    pub sole: Option<[Number; 2]>,
+}
+
+#[derive(Clone, Copy, PartialEq, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum GaitWord {
+    Stand,
+    Walk,
+    Trot,
+    Bound,
+    Jump,
+    Steps,
+}
+
+/// What a gait stands for.
+#[derive(Deserialize)]
+pub(super) struct Expansion {
+    pub contacts: Option<Named<ContactEntry>>,
+    pub dt: Option<Step>,
+    pub costs: Option<Vec<TermEntry>>,
+    pub phases: Vec<PhaseEntry>,
+    pub endpoint: Option<Endpoint>,
 }
 
 /// A hint of where the phase ends.

@@ -173,3 +173,53 @@ impl<'de> Visitor<'de> for &Census {
         Ok(())
     }
 }
+
+/// A YAML string that holds any text.
+pub(super) fn quoted(text: &str) -> String {
+    let escaped = |c: char| match c {
+        '\u{7F}'..='\u{9F}' | '\u{2028}' | '\u{2029}' | '\u{FFFE}' | '\u{FFFF}' => {
+            format!("\\u{:04x}", u32::from(c))
+        }
+        c => c.to_string(),
+    };
+    serde_json::json!(text)
+        .to_string()
+        .chars()
+        .map(escaped)
+        .collect()
+}
+
+/// A YAML list of numbers, to a tenth of a nanometre, since rows that depend on each other must agree.
+pub(super) fn list(numbers: &[f64]) -> String {
+    let short = numbers.iter().map(|x| (x * 1e10).round() / 1e10 + 0.0);
+    format!("{:?}", short.collect::<Vec<_>>())
+}
+
+/// The text without a key of its top level.
+pub(super) fn without_key(text: &str, key: &str) -> Result<String, serde_yaml::Error> {
+    let (mut tree, mut is_inside): (serde_yaml::Mapping, _) = (serde_yaml::from_str(text)?, false);
+    tree.shift_remove(key);
+    let is_kept = |line: &&str| {
+        if line.starts_with(|c: char| !c.is_whitespace() && c != '#') {
+            is_inside = line.starts_with(key);
+        }
+        !is_inside
+    };
+    let kept: String = text
+        .lines()
+        .filter(is_kept)
+        .flat_map(|line| [line, "\n"])
+        .collect();
+    // Only a plain layout can keep its comments.
+    match serde_yaml::from_str::<serde_yaml::Mapping>(&format!("{kept}{key}: 0")) {
+        Ok(mut read) if read.len() == tree.len() + 1 => {
+            read.shift_remove(key);
+            if read == tree {
+                Ok(kept)
+            } else {
+                serde_yaml::to_string(&tree)
+            }
+        }
+        _ => serde_yaml::to_string(&tree),
+    }
+}

@@ -249,7 +249,7 @@ impl Planner {
         .is_none()
     }
 
-    /// Names the joint, the contact or the two things that touch, if one of those keeps the last
+    /// Names the joint, the waypoint, the contact or the two things that touch, if one of those keeps the last
     /// result from being a plan.
     pub fn culprit(&mut self) -> Option<String> {
         if let Some(clearance) = &mut self.transcription.clearance {

@@ -135,9 +135,28 @@ struct Case {
 
 impl Case {
     fn new(floating: bool, forward: bool, isa: Isa) -> Self {
+        Self::of(problem(floating), forward, isa)
+    }
+
+    /// With rows along the way, and the first `count` contacts rigid.
+    fn rigid(floating: bool, count: usize, isa: Isa) -> Self {
+        let mut problem = problem(floating);
+        let [pose, _, _, pointing] =
+            std::array::from_fn(|i| problem.endpoint_constraints[i].clone());
+        problem.phases[0].along = vec![pointing];
+        problem.phases[2].constraints = vec![pose.clone().only([4, 1]), Term::Velocity];
+        problem.endpoint_constraints.push(pose.only([5, 0]));
+        problem.phases[3].dt = 0.08;
+        for contact in &mut problem.contacts[..count] {
+            (contact.rigid, contact.damping) = (true, 0.0);
+        }
+        Self::of(problem, false, isa)
+    }
+
+    fn of(problem: Problem, forward: bool, isa: Isa) -> Self {
         let rng = &mut Rng::with_seed(2);
         let mut transcription =
-            RobotTranscription::new(Context::new(problem(floating), None), forward, isa, 1);
+            RobotTranscription::new(Context::new(problem, None), forward, isa, 1);
         let shapes = || transcription.context.sizes().map(|size| size.shape);
         let mut nodes: Vec<_> = shapes()
             .map(|shape| Node::new(shape, transcription.anchor()))
@@ -205,7 +224,30 @@ impl Case {
         self.values(k, &node)
     }
 
-    /// The second derivative of the weighted `values` along the direction, by the curvature.
+    /// The second derivative of the weighted `values` along the direction, by finite differences.
+    fn measured_bend(&mut self, k: usize) -> f64 {
+        let dual = &self.duals[k];
+        let weights = [
+            &dual.costate,
+            &dual.multiplier,
+            &dual.signals[self.stages[k].shape.first_output()..],
+        ]
+        .concat();
+        let stencil = [
+            (-2.0, -1.0),
+            (-1.0, 16.0),
+            (0.0, -30.0),
+            (1.0, 16.0),
+            (2.0, -1.0),
+        ];
+        let parts = stencil.map(|(place, factor)| {
+            let node = self.moved(k, place * 2e-3);
+            factor * dot(self.values(k, &node).as_slice(), &weights) / (12.0 * 4e-6)
+        });
+        parts.iter().sum()
+    }
+
+    /// The same, by the curvature.
     fn bend(&self, k: usize) -> f64 {
         let along = |i: u32| self.direction[k][i as usize];
         self.stages[k]
@@ -234,25 +276,7 @@ fn the_curvature_matches_finite_differences_and_fits_its_room() {
     for floating in [false, true] {
         let mut case = Case::new(floating, false, Isa::Scalar);
         for k in 0..case.nodes.len() {
-            let dual = &case.duals[k];
-            let weights = [
-                &dual.costate,
-                &dual.multiplier,
-                &dual.signals[case.stages[k].shape.first_output()..],
-            ]
-            .concat();
-            let stencil = [
-                (-2.0, -1.0),
-                (-1.0, 16.0),
-                (0.0, -30.0),
-                (1.0, 16.0),
-                (2.0, -1.0),
-            ]
-            .map(|(place, factor)| {
-                let node = case.moved(k, place * 2e-3);
-                factor * dot(case.values(k, &node).as_slice(), &weights) / (12.0 * 4e-6)
-            });
-            let error = stencil.iter().sum::<f64>() - case.bend(k);
+            let error = case.measured_bend(k) - case.bend(k);
             assert!(
                 error.abs() < 2e-6,
                 "{error} of {} at node {k}, floating: {floating}",
@@ -321,4 +345,60 @@ fn every_vector_path_solves_to_the_same_plan() {
             .all(|cost| (cost / costs[0] - 1.0).abs() < 1e-9),
         "{costs:?}"
     );
+}
+
+#[test]
+fn rigid_rows_have_the_jacobians_of_finite_differences_on_every_path() {
+    for (floating, isa) in Isa::available().flat_map(|isa| [(false, isa), (true, isa)]) {
+        let mut case = Case::rigid(floating, 2, isa);
+        for k in 0..case.nodes.len() {
+            let (ahead, behind) = (case.moved(k, 1e-5), case.moved(k, -1e-5));
+            let error =
+                ((case.values(k, &ahead) - case.values(k, &behind)) / 2e-5 - case.slope(k)).amax();
+            assert!(
+                error < 1e-6,
+                "{error} at node {k}, floating: {floating}, {isa:?}"
+            );
+        }
+    }
+}
+
+/// Part of a rigid row's curvature stands at the next node, so only the horizon's sum can be compared.
+#[test]
+fn rigid_rows_have_the_curvature_of_finite_differences_along_the_integrator() {
+    for (floating, isa) in Isa::available().flat_map(|isa| [(false, isa), (true, isa)]) {
+        let mut case = Case::rigid(floating, 1, isa);
+        let Case {
+            transcription,
+            nodes,
+            stages,
+            direction,
+            duals,
+        } = &mut case;
+        for k in 0..nodes.len() - 1 {
+            let (before, after) = nodes.split_at_mut(k + 1);
+            transcription.advance(k, &mut before[k], &mut after[0]);
+        }
+        transcription.evaluate(nodes);
+        transcription.linearize(nodes, stages);
+        transcription.curve(nodes, duals, stages);
+        for (k, stage) in stages[..nodes.len() - 1].iter().enumerate() {
+            let (before, after) = direction.split_at_mut(k + 1);
+            let ((x, u), next) = (
+                before[k].split_at(stage.shape.nx),
+                &mut after[0][..stage.shape.next],
+            );
+            next.fill(0.0);
+            stage.transition.push(x, u, next);
+        }
+        let (mut measured, mut stated) = (0.0, 0.0);
+        for k in 0..case.nodes.len() {
+            (measured, stated) = (measured + case.measured_bend(k), stated + case.bend(k));
+            assert!(case.stages[k].curvature.len() <= case.transcription.size(k).curvature);
+        }
+        assert!(
+            (measured - stated).abs() < 1e-3,
+            "{measured} and {stated}, floating: {floating}"
+        );
+    }
 }

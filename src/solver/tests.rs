@@ -51,6 +51,13 @@ impl Cart {
         self
     }
 
+    fn through(mut self, rows: &[(usize, usize, f64)]) -> Self {
+        for &(node, signal, target) in rows {
+            self.terms[node].pins.push(Pin { signal, target });
+        }
+        self
+    }
+
     fn solve(mut self, iterations: usize) -> (Summary, DVector<f64>) {
         let settings = Settings {
             tolerance: 1e-9,
@@ -85,6 +92,7 @@ impl Transcription for Cart {
                 next: 2 * is_step,
             },
             bounds: self.terms[k].bounds.len(),
+            pins: self.terms[k].pins.len(),
             ..Size::default()
         }
     }
@@ -137,16 +145,19 @@ impl Transcription for Cart {
     fn curve(&mut self, _: &[Node], _: &[Step], _: &mut [Stage]) {}
 }
 
-/// The least pushes that give each `(node, signal)` its value, in the least-squares sense.
-fn least_pushes(rows: &[(usize, usize, f64)]) -> DVector<f64> {
+/// The derivative of each `(node, signal)` by the pushes.
+fn effects(rows: &[(usize, usize, f64)]) -> DMatrix<f64> {
     let effect = |i: usize, step: usize| match rows[i] {
         (node, PUSH, _) => f64::from(node == step),
         (node, SPEED, _) => DT * f64::from(step < node),
         (node, ..) => DT * DT * node.saturating_sub(step) as f64,
     };
-    let inverse = DMatrix::from_fn(rows.len(), STEPS, effect)
-        .pseudo_inverse(1e-12)
-        .unwrap();
+    DMatrix::from_fn(rows.len(), STEPS, effect)
+}
+
+/// The least pushes that give each `(node, signal)` its value, in the least-squares sense.
+fn least_pushes(rows: &[(usize, usize, f64)]) -> DVector<f64> {
+    let inverse = effects(rows).pseudo_inverse(1e-12).unwrap();
     inverse * DVector::from_fn(rows.len(), |i, _| rows[i].2)
 }
 
@@ -199,6 +210,70 @@ fn a_goal_beyond_a_bound_ends_on_that_bound() {
 #[test]
 fn a_goal_that_is_not_a_number_is_not_converged() {
     assert_eq!(Cart::new(f64::NAN).solve(10).0.status, Status::NotFinite);
+}
+
+/// A pose and rest at one state, which no one step can meet, a repeated row, a row that those before it
+/// imply, and one that the endpoint implies.
+const WAYPOINTS: [(usize, usize, f64); 8] = [
+    (3, POSITION, 0.4),
+    (3, SPEED, 0.0),
+    (3, POSITION, 0.4),
+    (2, POSITION, 0.4),
+    (6, SPEED, 1.0),
+    (7, SPEED, 1.0),
+    (8, SPEED, 1.0),
+    (STEPS - 1, POSITION, 1.0),
+];
+
+#[test]
+fn the_direction_through_waypoints_solves_the_whole_stabilized_system() {
+    // At the guess the rows' error is their targets' norm, and the scale is 1.
+    let error = WAYPOINTS
+        .iter()
+        .map(|row| row.2 * row.2)
+        .sum::<f64>()
+        .sqrt();
+    let rows = [&WAYPOINTS[..], &STOPS_AT_ONE].concat();
+    let mut kkt = DMatrix::identity(STEPS + rows.len(), STEPS + rows.len());
+    kkt.view_mut((STEPS, 0), (rows.len(), STEPS))
+        .copy_from(&effects(&rows));
+    kkt.view_mut((0, STEPS), (STEPS, rows.len()))
+        .copy_from(&effects(&rows).transpose());
+    let mut right = DVector::zeros(kkt.nrows());
+    for (i, row) in (STEPS..).zip(&rows) {
+        kkt[(i, i)] = -error / TUNING.pin_pull * f64::from(row.0 < STEPS);
+        right[i] = row.2;
+    }
+    let expected = kkt.lu().solve(&right).unwrap().rows(0, STEPS).into_owned();
+    assert_abs_diff_eq!(
+        Cart::new(1.0).through(&WAYPOINTS).solve(1).1,
+        expected,
+        epsilon = 1e-9
+    );
+}
+
+#[test]
+fn waypoints_that_depend_on_each_other_end_at_the_exact_solution() {
+    let (summary, pushes) = Cart::new(1.0).through(&WAYPOINTS).solve(8);
+    assert_eq!(summary.status, Status::Converged);
+    assert_abs_diff_eq!(
+        pushes,
+        least_pushes(&[&WAYPOINTS[..], &STOPS_AT_ONE].concat()),
+        epsilon = 1e-7
+    );
+}
+
+#[test]
+fn waypoints_that_conflict_are_unreachable_and_share_their_miss() {
+    let rows = [(5, POSITION, 0.2), (5, POSITION, 0.3)];
+    let (summary, pushes) = Cart::new(1.0).through(&rows).solve(100);
+    assert_eq!(summary.status, Status::Unreachable);
+    assert_abs_diff_eq!(summary.waypoint_error, 0.1, epsilon = 1e-9);
+    assert_abs_diff_eq!(
+        pushes,
+        least_pushes(&[rows, STOPS_AT_ONE].concat()),
+        epsilon = 0.01
+    );
 }
 
 const FULL_STEP: Stride = Stride {

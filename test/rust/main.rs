@@ -18,3 +18,4 @@ mod rig;
 mod sandbox;
 mod sharing;
 mod urdf;
+mod waypoints;

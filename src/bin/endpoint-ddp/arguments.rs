@@ -34,6 +34,11 @@ pub enum Command {
     },
     /// Write a commented problem and node parameters that work as they are
     Init(Init),
+    /// Print a problem file with its gait written out as phases, to edit
+    Expand {
+        /// The problem file
+        problem: PathBuf,
+    },
     /// Print the JSON Schema of problem files, for editors
     Schema,
     /// Print a completion script for a shell
@@ -74,7 +79,7 @@ pub struct Solve {
 pub struct Init {
     /// A URDF or xacro file, or a package:// address [default: the built-in arm]
     pub urdf: Option<PathBuf>,
-    /// The link that goes to the goal [default: the tool frame of the longest arm]
+    /// The link that goes to the goal [default: the tool frame of the longest arm, or a walk for a robot on legs]
     #[arg(long, value_name = "NAME")]
     pub frame: Option<String>,
     /// The folder to write into

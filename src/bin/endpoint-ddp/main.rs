@@ -29,6 +29,7 @@ fn run(command: Command) -> Result<ExitCode, Failure> {
         Command::Solve(arguments) => return solve::run(&arguments),
         Command::Inspect { urdf, srdf } => inspect::run(&urdf, srdf.as_deref())?,
         Command::Init(arguments) => init::run(&arguments)?,
+        Command::Expand { problem } => terminal::print(&format::expand_problem(problem)?)?,
         Command::Schema => terminal::print(&format::problem_schema())?,
         Command::Completions { shell } => {
             let mut script = Vec::new();

@@ -52,6 +52,7 @@ pub(super) fn scene(outcome: &Outcome, nodes: &[usize]) -> Value {
         })
     };
     let samples: Vec<Value> = nodes.iter().map(sample).collect();
+    let (waypoints, footholds) = marks(outcome, &mut kinematics);
     let marker = |goal: &Goal| {
         let name = goal
             .frame
@@ -63,6 +64,8 @@ pub(super) fn scene(outcome: &Outcome, nodes: &[usize]) -> Value {
         "obstacles": obstacles(outcome),
         "rotors": robot.rotors().iter().map(|rotor| [point(&rotor.position), point(&rotor.axis)]).collect::<Vec<_>>(),
         "goals": goals.iter().map(marker).collect::<Vec<_>>(),
+        "waypoints": waypoints,
+        "footholds": footholds,
         "weight": 9.81 * robot.bodies.iter().map(|body| body.inertia.mass).sum::<f64>(),
         "samples": samples,
     })
@@ -73,6 +76,56 @@ struct Goal {
     frame: Option<FrameId>,
     pose: Isometry3<f64>,
     turned: bool,
+}
+
+/// Where the plan meets each phase's terms on frames, as lines of one point or more, and the outline
+/// of each contact where it begins.
+fn marks(outcome: &Outcome, kinematics: &mut Kinematics) -> (Vec<Value>, Vec<Value>) {
+    let (problem, plan) = (outcome.problem, outcome.trajectory);
+    let (mut waypoints, mut footholds, mut first, mut held) =
+        (Vec::new(), Vec::new(), 0, &Vec::new());
+    for phase in &problem.phases {
+        let end = first + phase.steps;
+        kinematics.set_state(&plan.q[first], &plan.v[first]);
+        for contact in (phase.contacts.iter().filter(|index| !held.contains(*index)))
+            .map(|&index| &problem.contacts[index])
+        {
+            let (at, [x, y]) = (
+                kinematics.frame_pose(contact.frame).translation.vector,
+                contact.sole.unwrap_or_default(),
+            );
+            let corner = |(i, j): (f64, f64)| {
+                point(&(at + contact.surface * Vector3::new(i * x, j * y, 0.0)))
+            };
+            footholds.push(json!(
+                [
+                    (0.5, 0.5),
+                    (0.5, -0.5),
+                    (-0.5, -0.5),
+                    (-0.5, 0.5),
+                    (0.5, 0.5)
+                ]
+                .map(corner)
+            ));
+        }
+        let nodes = |from: usize| (from..=end).rev().step_by(1 + (end - from) / 50);
+        let terms = (phase.constraints.iter().map(|term| (term, end)))
+            .chain(phase.along.iter().map(|term| (term, first + 1)));
+        for (term, from) in
+            terms.filter(|(term, _)| term.frame().is_some() || matches!(term.whole(), Term::Com(_)))
+        {
+            let place = |node: usize| {
+                kinematics.set_state(&plan.q[node], &plan.v[node]);
+                point(&match term.frame() {
+                    Some(frame) => kinematics.frame_pose(frame).translation.vector,
+                    None => kinematics.com(),
+                })
+            };
+            waypoints.push(json!(nodes(from).map(place).collect::<Vec<_>>()));
+        }
+        (first, held) = (end, &phase.contacts);
+    }
+    (waypoints, footholds)
 }
 
 fn goal(term: &Term) -> Option<Goal> {

@@ -1,4 +1,4 @@
-// The 3D view: the robot, the obstacles, goals and contacts, and the controls that play them.
+// The 3D view: the robot, the obstacles, goals, waypoints, footholds and contacts, and the controls that play them.
 
 const plus = (a, b, k = 1) => [a[0] + k * b[0], a[1] + k * b[1], a[2] + k * b[2]];
 const dot = (a, b) => a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
@@ -124,6 +124,14 @@ function draw(index) {
     backdrop = { key, layer: layer().fill(at, obstacles.faces, lit([110, 88, 60], [232, 208, 168])) };
   }
   backdrop.layer?.paint(pen, 0.6, robot);
+  for (const outline of scene.footholds) {
+    line(outline, "#2f9e44", 1.5);
+    spot(mean(outline.slice(1)), "#2f9e44", 7);
+  }
+  for (const points of scene.waypoints) {
+    line(points, "#7048e8", 3);
+    spot(points[0], "#7048e8", 6);
+  }
   scene.goals.forEach((goal, g) => {
     line(scene.samples.map((s) => s.reached[g]), "#d6336c70", 1.5);
     for (const [k, colour] of goal.turned ? ["#e03131", "#2f9e44", "#1971c2"].entries() : []) {

@@ -1,18 +1,21 @@
 //! A first problem and parameter file for a robot that has neither.
 
+mod legs;
 mod tool;
+mod walk;
 
 use std::path::{Path, PathBuf};
 
 use nalgebra::DMatrix;
-use serde_json::json;
 
 use super::advice::too_few_joints;
 use super::problem::BUILT_IN_URDF;
 use super::problem_schema;
+use super::yaml::quoted;
 use crate::dynamics::{Kinematics, RigidBody};
 use crate::model::{FrameId, Joint, ModelError, Robot, RobotOptions};
 use tool::tool_frame;
+use walk::Walk;
 
 pub(super) use tool::chain;
 
@@ -34,7 +37,7 @@ impl Starter {
     /// Poses a reach of `frame` between two postures inside the limits, as files in `folder`.
     ///
     /// The defaults are the built-in arm, and the tool frame of its longest arm. A floating base
-    /// is held still by a contact.
+    /// is held still by a contact. With no `frame`, a robot on legs gets a walk instead.
     pub fn new(
         urdf: Option<&Path>,
         frame: Option<&str>,
@@ -45,6 +48,27 @@ impl Starter {
             None => Robot::from_urdf(BUILT_IN_URDF, options),
         };
         let whole = load(&RobotOptions::default())?;
+        let address = urdf.map_or(Ok("arm.urdf".into()), |path| address(path, folder))?;
+        if let Some(feet) = legs::find_feet(&whole).filter(|_| frame.is_none()) {
+            let joints: Vec<_> = feet.iter().flat_map(|&foot| chain(&whole, foot)).collect();
+            let options = RobotOptions {
+                floating: true,
+                ..only(&whole, &joints)
+            };
+            let robot = load(&options)?;
+            let feet: Result<Vec<_>, _> =
+                (feet.iter().map(|&foot| robot.frame(whole.frame_name(foot)))).collect();
+            if let Some(walk) = Walk::new(&robot, &feet?) {
+                let [moving, standing] = walk.problems(&quoted(&address), &locked(&options));
+                let mut files = files(folder, moving, "stand.yaml", robot.root_link(), "pose")?;
+                files.push((folder.join("stand.yaml"), standing));
+                return Ok(Self {
+                    frame: robot.root_link().to_owned(),
+                    files,
+                    notes: walk.notes,
+                });
+            }
+        }
         let name = frame.unwrap_or(whole.frame_name(tool_frame(&whole)));
         let moving = chain(&whole, whole.frame(name)?);
         if whole.is_floating() && whole.joints().is_empty() {
@@ -57,16 +81,9 @@ impl Starter {
                 "no joint moves the frame `{name}`"
             )));
         }
-        let idle = (whole.joints().iter().enumerate()).filter(|(index, _)| !moving.contains(index));
-        let options = RobotOptions {
-            locked: idle
-                .map(|(_, joint)| (joint.name.clone(), 0f64.clamp(joint.lower, joint.upper)))
-                .collect(),
-            ..RobotOptions::default()
-        };
+        let options = only(&whole, &moving);
         let robot = load(&options)?;
         let reach = Reach::new(&robot, robot.frame(name)?);
-        let address = urdf.map_or(Ok("arm.urdf".into()), |path| address(path, folder))?;
         let mut notes = Vec::new();
         let (mut contacts, mut held) = (String::new(), "");
         if robot.is_floating() {
@@ -88,7 +105,7 @@ impl Starter {
         let problem = format!(
             include_str!("problem.yaml"),
             urdf = quoted(&address),
-            locked = entries(options.locked.iter().map(|(joint, at)| (joint, *at))),
+            locked = locked(&options),
             start = entries(
                 robot
                     .joints()
@@ -104,18 +121,8 @@ impl Starter {
             held = held,
             goal = reach.goal,
         );
-        let problem_path = folder.join("problem.yaml");
-        let parameters = format!(
-            include_str!("params.yaml"),
-            frame = quoted(name),
-            goal_kind = if count < 6 { "position" } else { "pose" },
-            problem = quoted(&absolute(&problem_path)?),
-        );
-        let mut files = vec![
-            (problem_path, problem),
-            (folder.join("params.yaml"), parameters),
-            (folder.join("problem.schema.json"), problem_schema()),
-        ];
+        let goal_kind = if count < 6 { "position" } else { "pose" };
+        let mut files = files(folder, problem, "problem.yaml", name, goal_kind)?;
         files.extend(
             urdf.is_none()
                 .then(|| (folder.join("arm.urdf"), BUILT_IN_URDF.into())),
@@ -127,6 +134,42 @@ impl Starter {
             notes,
         })
     }
+}
+
+/// Options that weld all joints but these.
+fn only(robot: &Robot, moving: &[usize]) -> RobotOptions {
+    let idle = (robot.joints().iter().enumerate()).filter(|(index, _)| !moving.contains(index));
+    RobotOptions {
+        locked: idle
+            .map(|(_, joint)| (joint.name.clone(), 0f64.clamp(joint.lower, joint.upper)))
+            .collect(),
+        ..RobotOptions::default()
+    }
+}
+
+fn locked(options: &RobotOptions) -> String {
+    entries(options.locked.iter().map(|(joint, at)| (joint, *at)))
+}
+
+/// A problem, parameters that give the node the file `for_node`, and the schema.
+fn files(
+    folder: &Path,
+    problem: String,
+    for_node: &str,
+    frame: &str,
+    goal_kind: &str,
+) -> Result<Vec<(PathBuf, String)>, ModelError> {
+    let parameters = format!(
+        include_str!("params.yaml"),
+        frame = quoted(frame),
+        goal_kind = goal_kind,
+        problem = quoted(&absolute(&folder.join(for_node))?),
+    );
+    Ok(vec![
+        (folder.join("problem.yaml"), problem),
+        (folder.join("params.yaml"), parameters),
+        (folder.join("problem.schema.json"), problem_schema()),
+    ])
 }
 
 /// The parts of the problem that depend on the robot's size, strength and limits.
@@ -235,17 +278,6 @@ fn postures(joints: &[Joint], trial: u32) -> (Vec<f64>, Vec<f64>) {
 
 fn rounded(x: f64, scale: f64) -> f64 {
     (x * scale).round() / scale + 0.0
-}
-
-/// A YAML string that holds any text.
-fn quoted(text: &str) -> String {
-    let escaped = |c: char| match c {
-        '\u{7F}'..='\u{9F}' | '\u{2028}' | '\u{2029}' | '\u{FFFE}' | '\u{FFFF}' => {
-            format!("\\u{:04x}", u32::from(c))
-        }
-        c => c.to_string(),
-    };
-    json!(text).to_string().chars().map(escaped).collect()
 }
 
 /// The value of a key at the second level: a map of joints.

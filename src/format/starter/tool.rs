@@ -36,7 +36,7 @@ pub(crate) fn chain(robot: &Robot, frame: FrameId) -> Vec<usize> {
 }
 
 /// Whether one of these words stands in a name, between marks, digits or changes of case.
-fn says(name: &str, words: &[&str]) -> bool {
+pub(super) fn says(name: &str, words: &[&str]) -> bool {
     let mut spaced = String::from("_");
     for (before, c) in std::iter::once('_').chain(name.chars()).zip(name.chars()) {
         if before.is_lowercase() && c.is_uppercase() {
