@@ -9,17 +9,18 @@ import numpy as np
 import pytest
 from builtin_interfaces.msg import Duration
 from endpoint_ddp.msg import Clearance
-from geometry_msgs.msg import Point, Vector3
+from geometry_msgs.msg import Point, TransformStamped, Vector3
 from geometry_msgs.msg import Pose as PoseMessage
 from loop import LEFT, ROOT, edited_arm, scene
-from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
 from sensor_msgs.msg import PointCloud2, PointField
 from simulation.gauge import Gauge
 from simulation.lockstep import PROGRAM
-from simulation.messages import components, marker_of, pose_of
+from simulation.messages import components, marker_of, pose_of, stamp
 from simulation.plant import Pose
 from simulation.solids import read_solid
 from std_msgs.msg import Header
+from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import Marker, MarkerArray
 
 LATCHED = QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -287,13 +288,15 @@ def surface(centre, radius):
 @pytest.mark.parametrize(("frame", "kind"), [("", "<f4"), ("tool", ">f8")])
 def test_a_cloud_counts_less_the_robots_own_points(loop, frame, kind):
     arm = loop()
-    room, tool = Room(arm, PointCloud2, "obstacle_cloud"), arm.plant.pose()
+    # One camera is best effort. The other is reliable, and sends 10 MB.
+    how = {"qos": qos_profile_sensor_data} if not frame else {"readers": 2}
+    room, tool = Room(arm, PointCloud2, "obstacle_cloud", **how), arm.plant.pose()
     centre = arm.pose_at(HALFWAY).position
     gauge, own = (
         watch(arm, solid("sphere", centre)),
         surface(arm.plant.pose("hand").position, 0.028),
     )
-    points = np.vstack([surface(centre, 0.06), own, [[5, 0, 0]]])
+    points = np.vstack([surface(centre, 0.06), own, [[5, 0, 0]] * (300_000 if frame else 1)])
     room.tell(cloud((points - tool.position) @ axes(tool) if frame else points, frame, kind))
     cells = np.array([[p.x, p.y, p.z] for p in room.markers[0].points])
     assert np.abs(np.linalg.norm(cells - centre, axis=1) - 0.06).max() < 0.0174
@@ -301,6 +304,25 @@ def test_a_cloud_counts_less_the_robots_own_points(loop, frame, kind):
     assert_went_round(arm, gauge)
     room.tell(PointCloud2(header=Header(frame_id=frame)))
     assert room.names == []
+
+
+def test_a_camera_on_the_moving_arm_is_placed_at_its_clouds_stamp(loop):
+    arm = loop()
+    room, mount = Room(arm, PointCloud2, "obstacle_cloud"), TransformStamped(child_frame_id="eye")
+    mount.header.frame_id, mount.transform.translation.z = "tool", 0.05
+    latched = arm.node.create_publisher(TFMessage, "/tf_static", LATCHED)
+    latched.publish(TFMessage(transforms=[mount]))
+    arm.send(arm.pose_at(BEYOND))
+    arm.run(0.5)
+    tool, point = arm.plant.pose(), np.array([0.51, -0.31, 0.21])
+    seen = cloud([(point - tool.position) @ axes(tool) - [0, 0, 0.05]], "eye")
+    seen.header.stamp = stamp(arm.time)
+    arm.run(0.1)
+    assert arm.plant.pose().miss(tool)[0] > 0.05
+    room.publisher.publish(seen)
+    arm.wait(lambda: room.markers)
+    (cell,) = room.markers[0].points
+    np.testing.assert_allclose([cell.x, cell.y, cell.z], point, atol=1e-9)
 
 
 def test_a_cloud_does_not_vanish_as_the_arm_comes_near(loop):

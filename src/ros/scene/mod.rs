@@ -44,7 +44,7 @@ enum News {
     Cloud(PointCloud2),
 }
 
-/// Hands on each message once, though a latched publisher's reach two subscriptions.
+/// Hands on each message once, though it may reach two subscriptions.
 #[derive(Clone)]
 struct Mail(mpsc::Sender<News>, Arc<Mutex<VecDeque<MessageInfo>>>);
 
@@ -128,9 +128,14 @@ fn listen(node: &Node, mail: &Mail) -> Result<Handles, RclrsError> {
             ),
         }
     }
-    let (sender, topic) = (mail.0.clone(), "obstacle_cloud".best_effort().keep_last(4));
-    let take = move |cloud: PointCloud2| _ = sender.send(News::Cloud(cloud));
-    handles.push(Box::new(node.create_subscription(topic, take)?));
+    // A large cloud seldom comes whole by best effort, but some cameras offer nothing else.
+    let clouds = || "obstacle_cloud".keep_last(4);
+    for topic in [clouds(), clouds().best_effort()] {
+        let mail = mail.clone();
+        let take =
+            move |cloud: PointCloud2, info: MessageInfo| mail.post(info, || News::Cloud(cloud));
+        handles.push(Box::new(node.create_subscription(topic, take)?));
+    }
     Ok(handles)
 }
 
