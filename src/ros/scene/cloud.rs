@@ -11,6 +11,9 @@ use crate::model::Robot;
 /// How far a floating base may lean, in metres.
 const LEAN: f64 = 0.5;
 
+/// The side, in cells, of the block in which repeated cells are noticed at once.
+const BLOCK: i32 = 32;
+
 type Cell = [i32; 3];
 
 /// What one camera has shown.
@@ -59,11 +62,17 @@ impl Sight {
         let radius = 0.5 * 3f64.sqrt() * size;
         let cell = |at: &Vector3<f64>| Cell::from(at.map(|x| (x / size).floor() as i32));
         let centre = |cell: &Cell| Vector3::from(*cell).map(|x| (f64::from(x) + 0.5) * size);
-        let mut cells = Vec::new();
-        for point in points(cloud)? {
-            let at = (shot.camera * point).coords;
-            if (at - middle).norm() <= reach && cells.last() != Some(&cell(&at)) {
-                cells.push(cell(&at));
+        // Most points fall in a cell that one just before them did, and need not be sorted.
+        let (mut cells, mut recent) = (Vec::new(), vec![None; BLOCK.pow(3) as usize]);
+        for at in points(cloud)?.map(|point| (shot.camera * point).coords) {
+            if (at - middle).norm_squared() <= reach * reach {
+                let cell = cell(&at);
+                let slot = cell
+                    .iter()
+                    .fold(0, |slot, x| BLOCK * slot + x.rem_euclid(BLOCK));
+                if recent[slot as usize].replace(cell) != Some(cell) {
+                    cells.push(cell);
+                }
             }
         }
         cells.sort_unstable();
