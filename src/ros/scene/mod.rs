@@ -297,7 +297,6 @@ impl<'a> Surveyor<'a> {
             }
         }
         (self.shared.exchange.obstacles).write(|slot| *slot = (obstacles.clone(), fault.is_some()));
-        (self.checker.iter_mut()).for_each(|checker| _ = checker.set_obstacles(&obstacles));
         (self.obstacles, self.fault, self.shown) = (obstacles, fault, None);
     }
 
@@ -323,6 +322,9 @@ impl<'a> Surveyor<'a> {
         };
         self.last_distances = clock.now();
         let mut nearest = |outside: bool| {
+            // The links' own search would else go through every cell of a cloud.
+            let none = Obstacles::default();
+            checker.set_obstacles(if outside { &self.obstacles } else { &none });
             let found = checker.nearest_among(&q, |pair| pair.obstacle().is_some() == outside);
             let names = found.map_or([""; 2], |found| checker.names(found.pair));
             (
