@@ -17,7 +17,7 @@ def distances(job: tuple[str, str, str]) -> list[float]:
     """The largest difference of any state from the solution, from the last iterate beyond NEAR."""
     name, dynamics, hessian = job
     problem = shipped(name)
-    flags: Document = {"dynamics": dynamics, "hessian": hessian, "tolerance": 1e-9}
+    flags: Document = {"dynamics": dynamics, "hessian": hessian, "tolerance": 1e-10}
     last = solve(problem, **flags, max_iterations=120)
     refined = solve(problem, last, **flags | {"hessian": "exact", "tolerance": 1e-12})
     solution = min(last, refined, key=lambda result: result["kkt_residual"])

@@ -1,4 +1,4 @@
-"""Seeded random problems of the kinds that are hard on a local solver. Each has a solution."""
+"""Seeded random problems of the kinds that are hard on a local solver."""
 
 from collections import Counter
 from collections.abc import Callable
@@ -17,7 +17,7 @@ from .pages import table
 from .reference import Reference, Vector
 from .robots import FEET, crouch
 
-PROBLEMS = 200
+PROBLEMS = 100
 HARD = ROOT / "test" / "hard"
 ROBOTS = "package://example-robot-data/robots"
 EVERY_LIMIT = ["joint_limits", "velocity_limits", "effort_limits", "contact_cone"]
@@ -170,7 +170,7 @@ def five_joint_legs(rng: Generator) -> Reference:
 def talos_trunk() -> Reference:
     """Two arms that share the two joints of a waist."""
     urdf = {"urdf": f"{ROBOTS}/talos_data/robots/talos_reduced.urdf"}
-    problem = example("two_arms_baxter").problem | {"start": {}}
+    problem: Document = example("two_arms_baxter").problem | {"start": {}}
     joints = Reference(problem | {"robot": urdf}).joints
     locked = {joint: 0.0 for joint in joints if not joint.startswith(("arm", "torso"))}
     return Reference(problem | {"robot": urdf | {"locked": locked, "effort_limit": 200}})

@@ -72,6 +72,10 @@ pub(super) enum Policy<'a> {
     WithMultiplier(&'a mut [f64]),
 }
 
+#[expect(
+    clippy::large_enum_variant,
+    reason = "a node holds one, and nothing moves it"
+)]
 enum Rows {
     None,
     Nullspace(Nullspace),

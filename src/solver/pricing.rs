@@ -105,9 +105,11 @@ impl Watch {
         let in_a_row = |count: usize, holds: bool| if holds { count + 1 } else { 0 };
         self.least_multiplier = self.least_multiplier.min(multiplier);
         self.short = in_a_row(self.short, stride.length < TUNING.short_length);
+        // In the middle of a long way that goes well, a multiplier says nothing of its end.
+        let is_under_way = stride.reach > TUNING.far_reach && self.short == 0;
         self.swollen = in_a_row(
             self.swollen,
-            multiplier > TUNING.swollen * scale || progress.is_blocked,
+            multiplier > TUNING.swollen * scale && !is_under_way || progress.is_blocked,
         );
         self.idle += 1;
         let is_small = measure.meets_goal() || measure.miss < TUNING.small_miss && self.short == 0;

@@ -36,4 +36,5 @@ def test_a_start_far_outside_a_limit_is_named_and_comes_back(solve):
     joints, (lower, upper) = np.array(result["q"])[:, robot.tail], robot.range
     outside = np.maximum(lower - joints, joints - upper).max(axis=1)
     assert result["status"] == "start_outside_limits"
-    assert outside[0] > 0.4 and outside[-1] < 1e-4
+    assert outside[0] > 0.4
+    assert outside[-1] < 1e-4

@@ -62,12 +62,12 @@ def test_the_audit_finds_each_kind_of_error(solve):
 def test_exact_hessians_converge_quadratically(solve, command, tmp_path, name, dynamics):
     """From within 1e-2 of the solution, four iterations come within 1e-8."""
     flags = ["--dynamics", dynamics, "--hessian", "exact", "--tolerance"]
-    steps = solve(shipped(name), *flags, "1e-9")["iterations"] - 1
+    steps = solve(shipped(name), *flags, "1e-10")["iterations"] - 1
     problem, result, out = (tmp_path / file for file in ("problem.yaml", "result.json", "out.json"))
-    command("solve", problem, "--out", out, "--guess", result, *flags, "1e-11")
+    command("solve", problem, "--out", out, "--guess", result, *flags, "1e-12")
     solution, distances = json.loads(out.read_text()), []
     for count in range(steps, -1, -1):
-        command("solve", problem, "--out", out, *flags, "1e-9", f"--max-iterations={count}", code=1)
+        command("solve", problem, "--out", out, *flags, "1e-10", f"--max-iterations={count}", code=1)
         iterate = json.loads(out.read_text())
         distance = max(np.abs(np.subtract(iterate[key], solution[key])).max() for key in "qv")
         if distance > 1e-2:
