@@ -132,27 +132,42 @@ def arms() -> str:
     return table(["arm", *COLUMNS], rows)
 
 
-def strewn(scene: Scene, count: int, seed: int) -> Scene:
-    """The scene with only its floor, and small cubes at random that leave both postures room.
+def heaped(scene: Scene, count: int, seed: int) -> Scene:
+    """The scene with a floor, and random cubes in nine heaps that leave both postures room.
 
-    The cubes' faces have the same area in all, so that a way is about as hard to find.
+    More cubes are smaller, and the heaps stay where they are, so a way is about as hard to find.
     """
-    random, side = np.random.default_rng(seed), 0.3 / np.sqrt(count)
+    random, radius, centres = np.random.default_rng(seed), 0.1, list[Vector]()
+
+    def among(obstacles: Document) -> Scene:
+        problem = scene.robot.problem | {"obstacles": obstacles}
+        return Scene(scene.robot.restated(problem), scene.goal)
+
+    while len(centres) < 9:
+        centre = random.uniform((-0.6, -0.6, 0), (0.6, 0.6, 0.7))
+        if has_room(among({"heap": {"type": "sphere", "radius": radius, "position": centre}})):
+            centres.append(centre)
+    side = 0.2 / np.cbrt(count)
     obstacles: Document = {"floor": {"type": "plane"}}
-    while len(obstacles) < count:
-        place, turn = random.uniform((-0.7, -0.7, 0), (0.7, 0.7, 0.8)), random.uniform(-3, 3, 3)
-        cube = {"type": "box", "size": [side] * 3, "position": list(place), "rpy": list(turn)}
-        alone = scene.robot.restated(scene.robot.problem | {"obstacles": {"cube": cube}})
-        # The turret is within reach of this axis in every posture.
-        if np.hypot(*place[:2]) > 0.15 and has_room(Scene(alone, scene.goal)):
-            obstacles[f"cube{len(obstacles)}"] = cube
-    return Scene(scene.robot.restated(scene.robot.problem | {"obstacles": obstacles}), scene.goal)
+    for index in range(count - 1):
+        offset = random.normal(size=3)
+        offset *= (
+            (radius - side * np.sqrt(3) / 2) * np.cbrt(random.random()) / np.linalg.norm(offset)
+        )
+        place, turn = list(centres[index % 9] + offset), list(random.uniform(-3, 3, 3))
+        obstacles[f"cube{index}"] = {
+            "type": "box",
+            "size": [side] * 3,
+            "position": place,
+            "rpy": turn,
+        }
+    return among(obstacles)
 
 
 def counts() -> str:
     moves, rows = list(scenes(OURS, "z1", every=10)), []
     for count in (10, 100, 1000):
-        jobs = [strewn(scene, count, seed) for seed, scene in enumerate(moves)]
+        jobs = [heaped(scene, count, seed) for seed, scene in enumerate(moves)]
         rows.append([count, *measured(f"{count} obstacles", jobs)])
     return table(["obstacles", *COLUMNS], rows)
 
