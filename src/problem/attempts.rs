@@ -89,7 +89,12 @@ impl<'a, 'b> Attempts<'a, 'b> {
         while has_more {
             let status = match self.budget.spent(self.iterations(), Duration::ZERO) {
                 Some(status) => status,
-                None if self.seed(ladder.attempt().route) => self.attempt(),
+                None if self.seed(ladder.attempt().route) => {
+                    if ladder.attempt().is_tight {
+                        self.planner.solver.open_at_a_high_price();
+                    }
+                    self.attempt()
+                }
                 None => {
                     has_more = ladder.climb();
                     continue;

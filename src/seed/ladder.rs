@@ -19,6 +19,9 @@ pub(crate) struct Attempt {
     pub route: Route,
     /// Whether the route's posture stands in for the goal, which is the easier problem.
     pub ends_at_posture: bool,
+    /// Whether the goal has a high price from the first step. Where only one posture meets it, the
+    /// cost would else draw the plan to another that nearly does.
+    pub is_tight: bool,
     /// The factor on the move's time.
     pub time: f64,
 }
@@ -27,14 +30,21 @@ const fn along(route: Route) -> Attempt {
     Attempt {
         route,
         ends_at_posture: false,
+        is_tight: false,
         time: 1.0,
     }
 }
+
+const TIGHT: Attempt = Attempt {
+    is_tight: true,
+    ..along(Route::Nearest)
+};
 
 const fn nearest(ends_at_posture: bool, time: f64) -> Attempt {
     Attempt {
         route: Route::Nearest,
         ends_at_posture,
+        is_tight: false,
         time,
     }
 }
@@ -52,6 +62,7 @@ impl Ladder {
         along(Route::Plain),
         along(Route::Nearest),
         along(Route::Branch(1)),
+        TIGHT,
         along(Route::Detour(1)),
         along(Route::Branch(2)),
         along(Route::Detour(2)),
@@ -60,6 +71,7 @@ impl Ladder {
     pub const NEAREST_FIRST: Self = Self::of(&[
         along(Route::Nearest),
         along(Route::Branch(1)),
+        TIGHT,
         along(Route::Plain),
         along(Route::Branch(2)),
         along(Route::Detour(1)),

@@ -133,6 +133,15 @@ impl Pricing {
         swollen: 0,
     });
 
+    /// The highest first price, for a plan of this cost.
+    pub fn high(cost: f64) -> Self {
+        Self::Priced {
+            price: TUNING.first_pull * cost / TUNING.first_miss,
+            iterations: 0,
+            last_miss: f64::INFINITY,
+        }
+    }
+
     pub fn aim(&self) -> Aim {
         match *self {
             Self::Enforced(_) => Aim::Exact,

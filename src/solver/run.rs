@@ -213,7 +213,8 @@ impl Solver {
         }
         self.best.open_attempt(&self.iterate.nodes);
         self.iterate.start(problem, self.settings.tolerance);
-        (self.finder.regularization, self.pricing) = (Default::default(), Pricing::START);
+        self.finder.regularization = Default::default();
+        self.pricing = std::mem::replace(&mut self.opening, Pricing::START);
         self.search.restart();
         self.best.consider(&self.iterate, false);
         self.model.timing = Timing {

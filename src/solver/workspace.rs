@@ -24,6 +24,8 @@ pub(crate) struct Solver {
     pub(super) finder: DirectionFinder,
     pub(super) search: LineSearch,
     pub(super) pricing: Pricing,
+    /// What the next solve starts with.
+    pub(super) opening: Pricing,
     pub(super) best: Best,
     pub(super) pool: Option<Arc<ThreadPool>>,
     rooms: Vec<Size>,
@@ -49,6 +51,7 @@ impl Solver {
             finder: DirectionFinder::default(),
             search: LineSearch::new(Trial::new(settings.rollout, nodes(), &rooms)),
             pricing: Pricing::START,
+            opening: Pricing::START,
             best: Best::new(nodes(), &rooms[rooms.len() - 1]),
             pool: pool.map(Arc::new),
             settings,
@@ -90,6 +93,15 @@ impl Solver {
     /// Drops the multipliers, so that the next solve starts cold.
     pub fn forget(&mut self) {
         self.iterate.has_duals = false;
+    }
+
+    /// Has the next solve price its goal highly from the first step, for a guess that meets it.
+    pub fn open_at_a_high_price(&mut self) {
+        self.opening = Pricing::high(
+            self.best
+                .measure
+                .map_or(1.0, |best| best.cost.max(f64::EPSILON)),
+        );
     }
 
     /// Makes the result the iterate.
