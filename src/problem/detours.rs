@@ -32,7 +32,7 @@ const SLUGGISH: f64 = 0.8;
 const PACE_FACTOR: f64 = 1.4;
 const MOST_PACES: usize = 8;
 
-fn is_stop(status: Status) -> bool {
+pub(super) fn is_stop(status: Status) -> bool {
     matches!(
         status,
         Status::TimeBudget
@@ -60,7 +60,11 @@ impl Attempts<'_, '_> {
             && problem.robot.joints.iter().all(|joint| joint.actuated);
         if is_arm && problem.joint_outside_limits().is_none() {
             self.aim_from(0);
-            if let Some(status) = self.along_ways(true) {
+            let found = match self.planner.problem().has_waypoints() {
+                true => self.by_itinerary(),
+                false => self.along_ways(true),
+            };
+            if let Some(status) = found {
                 return self.conclude(Some(status));
             }
             // The goal is out of reach, so what is wanted is the nearest plan.
@@ -179,28 +183,12 @@ impl Attempts<'_, '_> {
                 .clearance
                 .as_mut()
                 .map(|clearance| &mut clearance.checker);
-            let verdict = match router.as_mut()?.find(
-                &transcription.context.problem,
-                checker,
-                seed,
-                self.budget.deadline,
-            ) {
-                Progress::Found => None,
+            let problem = &transcription.context.problem;
+            let whole = (&problem.start_q[..], problem.phases.len() - 1);
+            match (router.as_mut()?).find(problem, whole, checker, seed, self.budget.deadline) {
+                Progress::Found => {}
                 _ if seed > 0 => break,
-                Progress::NoGoal => return None,
-                Progress::GoalBlocked(pair) => Some((Status::GoalInCollision, Some(pair))),
-                Progress::Unfinished => Some((
-                    self.budget
-                        .spent(1, Duration::ZERO)
-                        .filter(|status| *status == Status::TimeBudget)
-                        .unwrap_or(Status::NoWayFound),
-                    None,
-                )),
-            };
-            if let Some((status, pair)) = verdict {
-                self.stand_still();
-                self.planner.touching = pair;
-                return Some(status);
+                progress => return self.refuse(progress),
             }
             for (index, (gait, slack)) in GAITS.into_iter().enumerate() {
                 if index == 1 && !is_auto || !self.seed_way(gait, is_auto.then_some(slack)) {
@@ -245,6 +233,20 @@ impl Attempts<'_, '_> {
         let is_plan = self.measure();
         last.filter(|status| !is_plan || *status == Status::Interrupted)
             .or(Some(Status::Feasible))
+    }
+
+    /// Ends with the status of a search that has failed, unless its goal is out of reach.
+    pub fn refuse(&mut self, progress: Progress) -> Option<Status> {
+        let is_late = self.budget.spent(1, Duration::ZERO) == Some(Status::TimeBudget);
+        let (status, pair) = match progress {
+            Progress::Found | Progress::NoGoal => return None,
+            Progress::GoalBlocked(pair) => (Status::GoalInCollision, Some(pair)),
+            Progress::Unfinished if is_late => (Status::TimeBudget, None),
+            Progress::Unfinished => (Status::NoWayFound, None),
+        };
+        self.stand_still();
+        self.planner.touching = pair;
+        Some(status)
     }
 
     /// The solver often finds a much shorter path than the way that set the step. Then the step
@@ -333,7 +335,7 @@ impl Attempts<'_, '_> {
         true
     }
 
-    fn start_along_postures(&mut self) {
+    pub fn start_along_postures(&mut self) {
         differentiate(
             &self.planner.transcription.context.problem,
             &mut self.planner.trajectory,
@@ -342,7 +344,7 @@ impl Attempts<'_, '_> {
     }
 
     /// An attempt whose result stands alone, and which leaves iterations for others.
-    fn try_briefly(&mut self) -> Status {
+    pub fn try_briefly(&mut self) -> Status {
         let (whole, most) = (
             self.budget.iterations,
             self.iterations().saturating_add(PATIENCE),
@@ -369,7 +371,7 @@ impl Attempts<'_, '_> {
     }
 
     /// Whether the result meets the goal and every limit, and is proven clear.
-    fn is_plan(&mut self) -> bool {
+    pub fn is_plan(&mut self) -> bool {
         let planner = &mut *self.planner;
         let is_sound = planner.solver.is_feasible() && planner.is_plausible();
         is_sound
@@ -427,7 +429,7 @@ impl Attempts<'_, '_> {
             .for_each(|clearance| clearance.sight = sight);
     }
 
-    fn set_step(&mut self, dt: f64) {
+    pub fn set_step(&mut self, dt: f64) {
         self.planner.set_steps(|_| dt);
     }
 

@@ -11,6 +11,7 @@ mod convert;
 mod creep;
 mod detours;
 mod integrator;
+mod itinerary;
 mod layout;
 mod objective;
 mod planner;

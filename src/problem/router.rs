@@ -1,5 +1,6 @@
 //! First iterates that go round the obstacles, and the length of a step that they need.
 
+use std::ops::Range;
 use std::time::Instant;
 
 use super::seeder::{collect_goals, posture_goal};
@@ -56,10 +57,12 @@ impl Router {
         }
     }
 
-    /// Searches for a way to a posture that meets the goals on frames, and is else like the anchor.
+    /// Searches for a way from a configuration to a posture that meets the goals on frames at a
+    /// phase's end, and is else like the anchor.
     pub fn find(
         &mut self,
         problem: &Problem,
+        (from, phase): (&[f64], usize),
         checker: Option<&mut Checker>,
         seed: u64,
         deadline: Option<Instant>,
@@ -82,7 +85,7 @@ impl Router {
             ..
         } = self;
         let checker = checker.unwrap_or(&mut self.no_shapes);
-        if let Err(pair) = search.begin(limited, checker, &problem.start_q, seed) {
+        if let Err(pair) = search.begin(limited, checker, from, seed) {
             return Progress::GoalBlocked(pair);
         }
         // What stands on the ground keeps to the way that the dynamics gave it.
@@ -93,11 +96,11 @@ impl Router {
                 .chain(bodies.map(|body| base + body.joint))
                 .for_each(|coordinate| search.hold(coordinate));
         }
-        let posture = posture_goal(&problem.endpoint_constraints);
+        let posture = posture_goal(problem.goals_of(phase));
         if let Some(posture) = posture {
             anchor[base..].copy_from_slice(posture);
         }
-        collect_goals(&problem.endpoint_constraints, &mut self.goals);
+        collect_goals(problem.goals_of(phase), &mut self.goals);
         kinematics.begin(
             limited,
             self.goals.iter().copied().filter(|_| posture.is_none()),
@@ -139,6 +142,19 @@ impl Router {
                 .pace()
                 .change(problem.start_v.iter().copied());
         Some((dt + braking / steps as f64).max(LEAST_STEP))
+    }
+
+    /// Makes the configurations flow along the way in these steps and stay at its end, and gives the
+    /// shortest step that its limits allow.
+    pub fn flow(&mut self, steps: Range<usize>, out: &mut Trajectory) -> f64 {
+        let mut k = steps.start;
+        let dt = self.search.way().flow(steps.len(), |q| {
+            k += 1;
+            out.q[k].copy_from_slice(q);
+        });
+        let (moving, resting) = out.q.split_at_mut(steps.end + 1);
+        (resting.iter_mut()).for_each(|q| q.copy_from_slice(&moving[steps.end]));
+        dt.max(LEAST_STEP)
     }
 
     /// The seconds that the way takes at its limits.

@@ -171,10 +171,7 @@ impl Seeder {
                 std::mem::take(&mut branch),
                 deadline,
             ) == Some(true);
-            let end = problem.phases[..=phase]
-                .iter()
-                .map(|phase| phase.steps)
-                .sum();
+            let end = problem.last_state_of(phase);
             self.head_for_target(problem, first..end, out);
             first = end;
         }
@@ -286,11 +283,11 @@ impl Seeder {
 }
 
 pub(super) fn is_steered_by_joints(problem: &Problem) -> bool {
-    steering(problem) == Steering::Joints && !problem.has_waypoints()
+    steering(problem) == Steering::Joints
 }
 
 /// The phases that end at a goal which tells a posture.
-fn legs(problem: &Problem) -> impl Iterator<Item = usize> {
+pub(super) fn legs(problem: &Problem) -> impl Iterator<Item = usize> {
     let tells = |term: &Term| matches!(term, Term::Posture(_)) || frame_goal(term).is_some();
     (0..problem.phases.len()).filter(move |&phase| problem.goals_of(phase).any(tells))
 }

@@ -75,6 +75,10 @@ impl Problem {
         (self.phases.iter()).any(|phase| !(phase.constraints.is_empty() && phase.along.is_empty()))
     }
 
+    pub(crate) fn last_state_of(&self, phase: usize) -> usize {
+        self.phases[..=phase].iter().map(|phase| phase.steps).sum()
+    }
+
     /// The terms that are zero at the last state of a phase.
     pub(crate) fn goals_of(&self, phase: usize) -> impl Iterator<Item = &Term> + Clone {
         let is_last = phase + 1 == self.phases.len();

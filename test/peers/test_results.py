@@ -67,7 +67,9 @@ def test_exact_hessians_converge_quadratically(solve, command, tmp_path, name, d
     command("solve", problem, "--out", out, "--guess", result, *flags, "1e-12")
     solution, distances = json.loads(out.read_text()), []
     for count in range(steps, -1, -1):
-        command("solve", problem, "--out", out, *flags, "1e-10", f"--max-iterations={count}", code=1)
+        command(
+            "solve", problem, "--out", out, *flags, "1e-10", f"--max-iterations={count}", code=1
+        )
         iterate = json.loads(out.read_text())
         distance = max(np.abs(np.subtract(iterate[key], solution[key])).max() for key in "qv")
         if distance > 1e-2:

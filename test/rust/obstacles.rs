@@ -357,3 +357,24 @@ fn inspect_lists_shapes_and_exempt_pairs() {
         "base hand the SRDF",
     );
 }
+
+#[test]
+fn an_arm_goes_round_to_a_waypoint_and_back() {
+    let there = format!("phases: [{{steps: 30, constraints: [{GOAL}]}}, {{steps: 30}}]");
+    let back = format!("constraints: [{GOAL}, {{type: velocity}}]");
+    for step in ["dt: auto", "dt: 0.08"] {
+        let mut planner = planner(&[
+            (&back, "constraints: [{type: posture}, {type: velocity}]"),
+            ("phases: [{steps: 30}]", &there),
+            ("dt: auto", step),
+        ]);
+        let summary = planner.solve();
+        assert_eq!(summary.status, Status::Converged, "{summary:?}");
+        assert!(summary.waypoint_error < 1e-8 && planner.trajectory().q[30][0] > 0.3);
+        assert!((0.0..0.02).contains(&least_distance(&planner)));
+    }
+    let inside = "phases: [{steps: 30, constraints: [{type: position, frame: tool, position: [0.45, 0, 0.2]}]}, {steps: 30}]";
+    let mut planner = planner(&[("phases: [{steps: 30}]", inside)]);
+    assert_eq!(planner.solve().status, Status::GoalInCollision);
+    assert_says(&planner.culprit().unwrap(), "`wall`");
+}
