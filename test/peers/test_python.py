@@ -58,7 +58,11 @@ def test_a_plan_is_the_commands_result(ddp, command, tmp_path, name):
     plan = ddp.solve(path, gains=True, dynamics="forward")
     assert timeless(plan.to_dict()) == timeless(result)
     for key, value in timeless(result).items():
-        np.testing.assert_equal(getattr(plan, key), value, key)
+        found = getattr(plan, key)
+        if key in ("forces", "feedback_gains") or isinstance(found, np.ndarray):
+            np.testing.assert_equal(found, value, key)
+        else:
+            assert found == value
         assert key in dir(plan)
     assert all(isinstance(x, np.ndarray) for x in (plan.time, plan.q, plan.feedback_gains[0]))
     assert not hasattr(plan, "qq")
