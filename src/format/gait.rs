@@ -112,14 +112,14 @@ pub(super) fn expand(gait: &GaitEntry, document: &Document, problem: &Problem) -
     let mut writer = Writer {
         robot,
         way: way(gait, start)?,
+        shares: vec![0.0; feet.len()],
+        contacts: problem.contacts.is_empty().then(Vec::new),
         feet,
         height,
         dt: 0.0,
         text: String::new(),
     };
-    if problem.contacts.is_empty() {
-        writer.contacts();
-    }
+
     writer.dt = match document.dt {
         Some(dt) => {
             dt.0.ok_or_else(|| at("dt")("a `gait` has times of its own, so it takes no `auto`"))?
@@ -139,7 +139,10 @@ pub(super) fn expand(gait: &GaitEntry, document: &Document, problem: &Problem) -
         writer.text +=
             &format!("endpoint:\n  constraints:\n    - {goal}\n    - {{type: velocity}}\n");
     }
-    Ok(writer.text)
+    let contacts = writer
+        .contacts
+        .map(|lines| format!("contacts:\n{}", lines.concat()));
+    Ok(contacts.unwrap_or_default() + &writer.text)
 }
 
 /// In the order of [`Pattern::swings`].
@@ -236,6 +239,10 @@ struct Writer<'a> {
     robot: &'a Robot,
     way: Way,
     feet: Vec<Foot>,
+    /// How much of the way each foot has come.
+    shares: Vec<f64>,
+    /// The lines of `contacts` so far, unless the file has its own.
+    contacts: Option<Vec<String>>,
     /// Of the base, over the feet.
     height: f64,
     dt: f64,
@@ -245,28 +252,6 @@ struct Writer<'a> {
 impl Writer<'_> {
     fn pace(&self) -> f64 {
         (self.height / GRAVITY).sqrt()
-    }
-
-    fn contacts(&mut self) {
-        self.text += "contacts:\n";
-        for (
-            Contact {
-                name,
-                friction,
-                sole,
-                ..
-            },
-            _,
-        ) in self.feet.iter().flatten()
-        {
-            let (name, friction) = (quoted(name), friction.unwrap_or(FRICTION));
-            let kind = sole.map_or("point".into(), |sole| {
-                format!("pose, sole: {}", list(&sole))
-            });
-            self.text += &format!(
-                "  {name}: {{frame: {name}, type: {kind}, rigid: true, friction: {friction:?}}}\n"
-            );
-        }
     }
 
     fn costs(&mut self) {
@@ -329,7 +314,7 @@ impl Writer<'_> {
         } else {
             cycles * swings.len()
         };
-        let mut shares = vec![0.0; all.len()];
+
         self.text += "phases:\n";
         for (index, &lifted) in swings.iter().cycle().take(count).enumerate() {
             self.stance(if index == 0 {
@@ -345,20 +330,27 @@ impl Writer<'_> {
                 let between = |from: f64| from + part * (share - from);
                 let mean = all.iter().map(|foot| {
                     if lifted.contains(foot) {
-                        between(shares[*foot])
+                        between(self.shares[*foot])
                     } else {
-                        shares[*foot]
+                        self.shares[*foot]
                     }
                 });
                 let base = self
                     .way
                     .carry(mean.sum::<f64>() / all.len() as f64, &self.way.start);
-                self.swing(0.5 * swing, lifted, between(shares[lifted[0]]), rise, base);
+                self.swing(
+                    0.5 * swing,
+                    lifted,
+                    between(self.shares[lifted[0]]),
+                    rise,
+                    base,
+                );
             }
-            lifted.iter().for_each(|&foot| shares[foot] = share);
+            lifted.iter().for_each(|&foot| self.shares[foot] = share);
             if (lifted.iter().flat_map(|&foot| &self.feet[foot])).any(|(contact, _)| !contact.rigid)
             {
-                self.text += &format!("  - {{impact: {}}}\n", self.names(&[]));
+                let all = self.names(&[]);
+                self.text += &format!("  - {{impact: {all}}}\n");
             }
         }
         self.stance(pattern.ends * if count == 0 { 2.0 } else { 1.0 });
@@ -369,22 +361,58 @@ impl Writer<'_> {
         ((seconds / self.dt).round() as usize).max(2)
     }
 
-    /// The contacts of all feet but these.
-    fn names(&self, lifted: &[usize]) -> String {
-        let standing = (self.feet.iter().enumerate()).filter(|(index, _)| !lifted.contains(index));
-        let names: Vec<_> = standing
-            .flat_map(|(_, foot)| foot)
-            .map(|(contact, _)| quoted(&contact.name))
-            .collect();
+    /// The contacts of all feet but these. A sole's axes are its contact's, so each heading has its own.
+    fn names(&mut self, lifted: &[usize]) -> String {
+        let (mut names, heading) = (Vec::new(), self.way.start.rotation.euler_angles().2);
+        for (index, foot) in
+            (self.feet.iter().enumerate()).filter(|(index, _)| !lifted.contains(index))
+        {
+            for (
+                Contact {
+                    name,
+                    friction,
+                    sole,
+                    ..
+                },
+                _,
+            ) in foot
+            {
+                let (frame, turn) = (quoted(name), self.shares[index] * self.way.turn);
+                let Some(lines) = &mut self.contacts else {
+                    names.push(frame);
+                    continue;
+                };
+                let (name, kind) = match sole {
+                    None => (frame.clone(), "point".into()),
+                    Some(sole) => (
+                        if turn == 0.0 {
+                            frame.clone()
+                        } else {
+                            quoted(&format!("{name}@{:.6}", self.shares[index]))
+                        },
+                        format!(
+                            "pose, sole: {}, surface: {}",
+                            list(sole),
+                            list(&[0.0, 0.0, heading + turn])
+                        ),
+                    ),
+                };
+                let friction = friction.unwrap_or(FRICTION);
+                let line = format!(
+                    "  {name}: {{frame: {frame}, type: {kind}, rigid: true, friction: {friction:?}}}\n"
+                );
+                if !lines.contains(&line) {
+                    lines.push(line);
+                }
+                names.push(name);
+            }
+        }
         format!("[{}]", names.join(", "))
     }
 
     fn stance(&mut self, time: f64) {
-        self.text += &format!(
-            "  - {{steps: {}, contacts: {}}}\n",
-            self.steps(time * self.pace()),
-            self.names(&[])
-        );
+        let (steps, all) = (self.steps(time * self.pace()), self.names(&[]));
+        self.text += &format!("  - {{steps: {steps}, contacts: {all}}}\n");
     }
 
     /// Half a swing, which ends this high over a share of the way or, with no `rise`, on the ground there.

@@ -72,3 +72,10 @@ def test_each_gait_goes_aside_and_turns(walk, kind, least):
     result = walk(GO2, type=kind, to=[0.3, -0.1], yaw=0.4)
     assert min(map(len, result["forces"])) == least
     assert result["q"][-1][5] == pytest.approx(0.1986693, abs=1e-6)
+
+
+def test_a_sole_turns_with_its_foot(walk, command, tmp_path):
+    result = walk(LEGGED[-1], to=[0.1, 0.1], yaw=0.5)
+    contacts = yaml.safe_load(command("expand", tmp_path / "gait.yaml").stdout)["contacts"]
+    for forces, yaw in [(result["forces"][0], 0.0), (result["forces"][-1], 0.5)]:
+        assert [contacts[name]["surface"][2] for name in forces] == [yaw, yaw]
