@@ -240,7 +240,7 @@ def hanging_pendulum(rng: Generator) -> Reference:
     """From hanging straight down to rest with the tip straight above."""
     if rng.random() < 0.5:
         robot, cart = example("hanging_start_cartpole"), rng.uniform(-0.4, 0.4)
-        goal = goal_at(robot, "tip", np.array([cart, -1.0, 0.0]), "position")
+        goal = goal_at(robot, "tip", np.array([cart, np.pi]), "position")
         changes = {"start": {"joints": {"cart": cart}}, "dt": rng.uniform(0.025, 0.04)}
     else:
         robot = double_pendulum(pick(rng, ["joint1", "joint2"]))

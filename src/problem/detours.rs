@@ -67,8 +67,11 @@ impl Attempts<'_, '_> {
             if let Some(status) = found {
                 return self.conclude(Some(status));
             }
-            // The goal is out of reach, so what is wanted is the nearest plan.
-            return self.by_routes();
+            // The goal is out of reach, so what is wanted is the nearest plan. Standing still is a
+            // seed that is clear and inside the limits.
+            self.seed(Route::Plain);
+            self.planner.solver.drop_result();
+            return self.all();
         }
         let status = match self.planner.problem().has_auto_step() {
             true => self.at_paces(),
@@ -191,7 +194,10 @@ impl Attempts<'_, '_> {
                 progress => return self.refuse(progress),
             }
             for (index, (gait, slack)) in GAITS.into_iter().enumerate() {
-                if index == 1 && !is_auto || !self.seed_way(gait, is_auto.then_some(slack)) {
+                // What is too slow as it flows is slower still if it halts.
+                let is_vain =
+                    !is_auto && (index == 1 || gait == Gait::Halting && self.overrun() > 1.0);
+                if is_vain || !self.seed_way(gait, is_auto.then_some(slack)) {
                     continue;
                 }
                 if gait == Gait::Halting && !kept && self.measure() {

@@ -373,7 +373,7 @@ fn an_arm_goes_round_to_a_waypoint_and_back() {
         assert!(summary.waypoint_error < 1e-8 && planner.trajectory().q[30][0] > 0.3);
         assert!((0.0..0.02).contains(&least_distance(&planner)));
     }
-    let inside = "phases: [{steps: 30, constraints: [{type: position, frame: tool, position: [0.45, 0, 0.2]}]}, {steps: 30}]";
+    let inside = "phases: [{steps: 30, constraints: [{type: pose, frame: tool, position: [0.45, 0, 0.2], rpy: [0.3, 1.2, 0.6]}]}, {steps: 30}]";
     let mut planner = planner(&[("phases: [{steps: 30}]", inside)]);
     assert_eq!(planner.solve().status, Status::GoalInCollision);
     assert_says(&planner.culprit().unwrap(), "`wall`");
