@@ -55,7 +55,9 @@ def picture(figure: Figure, name: str, description: str) -> str:
 def hardware() -> str:
     described = Path("/proc/cpuinfo").read_text()
     model = [*re.findall(r"model name\s*: (.*)", described), platform.machine()][0]
-    return f"{model}, {os.cpu_count()} cores" + ", AVX-512" * ("avx512f" in described)
+    paths = {"avx512f": "AVX-512", "avx2": "AVX2", "asimd": "NEON", "": "portable"}
+    vectors = next(name for flag, name in paths.items() if flag in described)
+    return f"{model}, {os.cpu_count()} cores, {vectors}"
 
 
 def publish(page: str, section: str, text: str) -> None:

@@ -138,6 +138,8 @@ def test_other_threads_run_and_ctrl_c_ends_a_solve(ddp, how):
     ]
     planner = ddp.Planner(problem, threads=2 if how == "threads" else 1, **ENDLESS)
     run = (lambda: ddp.solve_all([problem] * 64, **ENDLESS)) if how == "batch" else planner.solve
+    # A job that a shell runs in the background ignores the signal.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     # It can only fire if the solve lets go of the interpreter.
     threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()
     with pytest.raises(KeyboardInterrupt) as caught:
