@@ -16,7 +16,6 @@ pub mod problem;
 #[cfg(feature = "ros")]
 pub mod ros;
 mod search;
-#[allow(dead_code, unused_imports)]
 mod seed;
 mod simd;
 pub mod solver;

@@ -8,7 +8,6 @@ mod curvature;
 mod data;
 mod forward;
 mod frames;
-#[allow(dead_code)]
 pub(crate) mod ik;
 pub(crate) mod kinematics;
 mod rigid_body;

@@ -7,4 +7,4 @@ mod cubic;
 mod ladder;
 
 pub(crate) use cubic::Cubic;
-pub(crate) use ladder::{Attempt, Ladder, Route};
+pub(crate) use ladder::{Ladder, Route};
