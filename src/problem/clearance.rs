@@ -8,6 +8,7 @@
 use nalgebra::Vector3;
 
 use super::context::Context;
+use super::convert::configuration;
 use super::{Problem, Trajectory};
 use crate::geometry::{Checker, Geometry, Pair, Rows, are_alike, interpolate};
 use crate::lq::Stage;
@@ -233,13 +234,7 @@ impl Clearance {
 
     fn find_ends(&mut self, dt: f64, node: &Node) {
         let ([from, to], nv) = (&mut self.ends, self.levers.len());
-        if node.anchor.is_empty() {
-            to.copy_from_slice(&node.signals[..nv]);
-        } else {
-            to[..3].copy_from_slice(&node.signals[..3]);
-            to[3..7].copy_from_slice(&node.anchor);
-            to[7..].copy_from_slice(&node.signals[6..nv]);
-        }
+        configuration(node, to);
         interpolate(to, &node.signals[nv..2 * nv], -dt, from);
     }
 

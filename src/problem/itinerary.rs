@@ -3,6 +3,7 @@
 use super::Planner;
 use super::attempts::Attempts;
 use super::detours::is_stop;
+use super::router::{Gait, LEAST_STEP};
 use super::seeder::legs;
 use crate::search::Progress;
 use crate::seed::Route;
@@ -49,7 +50,7 @@ impl Attempts<'_, '_> {
             router.as_mut().ok_or(Progress::NoGoal)?,
         );
         seeder.write(&transcription.context, Route::Plain, None, trajectory);
-        let (mut first, mut dt) = (0, 0.0_f64);
+        let (mut first, mut dt) = (0, LEAST_STEP);
         for phase in legs(problem) {
             let checker =
                 (transcription.clearance.as_mut()).map(|clearance| &mut clearance.checker);
@@ -65,7 +66,8 @@ impl Attempts<'_, '_> {
                 progress => return Err(progress),
             }
             let end = problem.last_state_of(phase);
-            dt = dt.max(router.flow(first..end, trajectory));
+            let needed = router.trace(Gait::Flowing, first..end, trajectory);
+            dt = needed.into_iter().fold(dt, f64::max);
             first = end;
         }
         Ok(dt)

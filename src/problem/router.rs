@@ -121,19 +121,8 @@ impl Router {
     /// Makes the configurations follow the way, and gives the shortest step that its limits allow.
     pub fn follow(&mut self, problem: &Problem, gait: Gait, out: &mut Trajectory) -> Option<f64> {
         // The step into a state at rest goes nowhere.
-        let (steps, mut k) = ((out.a.len() - 1).max(1), 0);
-        let write = |q: &[f64]| {
-            k += 1;
-            out.q[k].copy_from_slice(q);
-        };
-        let dt = match gait {
-            Gait::Flowing => self.search.way().flow(steps, write),
-            Gait::Halting => self.search.way().halt(steps, write)?,
-        };
-        let (moving, resting) = out.q.split_at_mut(steps + 1);
-        resting
-            .iter_mut()
-            .for_each(|q| q.copy_from_slice(&moving[steps]));
+        let steps = (out.a.len() - 1).max(1);
+        let dt = self.trace(gait, 0..steps, out)?;
         // A start that moves may have to stop and come back first.
         let braking = 2.5
             * self
@@ -144,17 +133,21 @@ impl Router {
         Some((dt + braking / steps as f64).max(LEAST_STEP))
     }
 
-    /// Makes the configurations flow along the way in these steps and stay at its end, and gives the
-    /// shortest step that its limits allow.
-    pub fn flow(&mut self, steps: Range<usize>, out: &mut Trajectory) -> f64 {
+    /// Makes the configurations follow the way in these steps and stay at its end, and gives the
+    /// shortest step that its limits allow from rest.
+    pub fn trace(&mut self, gait: Gait, steps: Range<usize>, out: &mut Trajectory) -> Option<f64> {
         let mut k = steps.start;
-        let dt = self.search.way().flow(steps.len(), |q| {
+        let write = |q: &[f64]| {
             k += 1;
             out.q[k].copy_from_slice(q);
-        });
+        };
+        let dt = match gait {
+            Gait::Flowing => self.search.way().flow(steps.len(), write),
+            Gait::Halting => self.search.way().halt(steps.len(), write)?,
+        };
         let (moving, resting) = out.q.split_at_mut(steps.end + 1);
         (resting.iter_mut()).for_each(|q| q.copy_from_slice(&moving[steps.end]));
-        dt.max(LEAST_STEP)
+        Some(dt)
     }
 
     /// The seconds that the way takes at its limits.

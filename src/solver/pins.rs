@@ -38,8 +38,6 @@ pub(super) struct Pins {
     /// w and p
     weight: f64,
     give: f64,
-    /// Whether the rows are to be met, and not just kept where they are.
-    pulls: bool,
 }
 
 struct Multipliers {
@@ -68,7 +66,6 @@ impl Pins {
             nodes: rooms.iter().map(node).collect(),
             weight: 0.0,
             give: 0.0,
-            pulls: true,
         }
     }
 
@@ -105,13 +102,12 @@ impl Pins {
         let compliance = aim
             .price()
             .map_or((error / pull - self.give).max(0.0), f64::recip);
-        (self.weight, self.pulls) = (
-            (compliance + self.give).recip(),
-            !matches!(aim, Aim::Physical(_)),
-        );
+        self.weight = (compliance + self.give).recip();
+        // A step that only makes the plan physical keeps the rows where they are.
+        let pulls = !matches!(aim, Aim::Physical(_));
         for (k, Multipliers { last, force, .. }) in self.nodes.iter_mut().enumerate() {
             for ((pin, last), force) in problem.terms(k).pins.iter().zip(&*last).zip(force) {
-                let row = if self.pulls {
+                let row = if pulls {
                     pin.row(&nodes[k].signals) + self.give * last
                 } else {
                     0.0
