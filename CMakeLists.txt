@@ -50,7 +50,7 @@ execute_process(COMMAND_ERROR_IS_FATAL ANY
   ${PROJECT_NAME}/*/* diagnostic_msgs/msg/DiagnosticArray geometry_msgs/msg/PoseStamped
   nav_msgs/msg/Odometry nav_msgs/msg/Path sensor_msgs/msg/JointState std_msgs/msg/Float64MultiArray
   std_msgs/msg/String std_srvs/srv/SetBool std_srvs/srv/Trigger trajectory_msgs/msg/JointTrajectory
-  sensor_msgs/msg/PointCloud2 visualization_msgs/msg/MarkerArray)
+  sensor_msgs/msg/Imu sensor_msgs/msg/PointCloud2 visualization_msgs/msg/MarkerArray)
 
 if(DEFINED ENV{CARGO_TARGET_DIR})
   get_filename_component(cargo_target "$ENV{CARGO_TARGET_DIR}" ABSOLUTE)
@@ -66,7 +66,7 @@ add_custom_target(programs ALL VERBATIM WORKING_DIRECTORY "${CMAKE_CURRENT_SOURC
 add_dependencies(programs ${PROJECT_NAME}__rosidl_generator_c ${PROJECT_NAME}__rosidl_typesupport_c)
 
 install(PROGRAMS "${cargo_target}/release/mpc_node" "${cargo_target}/release/endpoint-ddp"
-  DESTINATION lib/${PROJECT_NAME})
+  "${cargo_target}/release/base_estimator" DESTINATION lib/${PROJECT_NAME})
 install(PROGRAMS "${cargo_target}/release/endpoint-ddp" DESTINATION bin)
 install(DIRECTORY python/ DESTINATION lib/${PROJECT_NAME} USE_SOURCE_PERMISSIONS
   PATTERN __pycache__ EXCLUDE)

@@ -4,6 +4,7 @@
 
 pub mod custom;
 pub mod dynamics;
+pub mod estimator;
 pub mod format;
 pub mod geometry;
 mod input;

@@ -3,6 +3,8 @@
 /**/controller_manager:
   ros__parameters:
     update_rate: 1000
+    # No command passes the URDF's limits, even before the node has seen a fault.
+    enforce_command_limits: true
     joint_state_broadcaster:
       type: joint_state_broadcaster/JointStateBroadcaster
     arm_controller:

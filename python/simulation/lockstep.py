@@ -23,12 +23,16 @@ from simulation.messages import pose_message, seconds, stamp
 from simulation.plant import Plant, Pose
 
 PROGRAM = Path(get_package_prefix("endpoint_ddp"), "lib/endpoint_ddp/mpc_node")
+ESTIMATOR = PROGRAM.with_name("base_estimator")
 PERIOD = 0.01  # of the node, at its default rate
 PATIENCE = 60.0  # wall seconds
 
 
 class Lockstep(Bridge):
-    """Each tick waits for the node's cycle at that time. `folder` gets its parameters and its log."""
+    """Each tick waits for the node's cycle at that time. `folder` gets its parameters and its log.
+
+    With parameters for an `estimator`, that runs too, and gives the node its odometry.
+    """
 
     def __init__(
         self,
@@ -39,11 +43,12 @@ class Lockstep(Bridge):
         namespace: str = "/",
         launcher: Sequence[str] = (),
         arguments: Sequence[str] = (),
+        estimator: dict[str, Any] | None = None,
     ) -> None:
         node = rclpy.create_node(
             "robot", namespace=namespace, start_parameter_services=False, enable_rosout=False
         )
-        super().__init__(node, plant, rough, PERIOD)
+        super().__init__(node, plant, rough, PERIOD, estimator is not None)
         self.goals = node.create_publisher(PoseStamped, "goal_pose", 10)
         self.statuses = self.collect(SolverStatus, "mpc_node/status")
         self.errors = self.collect(TrackingError, "mpc_node/tracking_error")
@@ -56,27 +61,25 @@ class Lockstep(Bridge):
             "time_budget": 0,
         } | parameters
         file, self.log = folder / "params.yaml", folder / "log"
-        file.write_text(yaml.safe_dump({"/**/mpc_node": {"ros__parameters": given}}))
-        command = [
-            *launcher,
-            str(PROGRAM),
-            "--ros-args",
-            "-r",
-            f"__ns:={namespace}",
-            "--params-file",
-            str(file),
-        ]
+        sections = {"mpc_node": given, "base_estimator": {"use_sim_time": True} | (estimator or {})}
+        tree = {f"/**/{name}": {"ros__parameters": one} for name, one in sections.items()}
+        file.write_text(yaml.safe_dump(tree))
+        rest = ["--ros-args", "-r", f"__ns:={namespace}", "--params-file", str(file), *arguments]
+        commands = [[*launcher, str(PROGRAM)]] + [[str(ESTIMATOR)]] * bool(self.drift)
         with self.log.open("w") as log:
-            self.process = subprocess.Popen([*command, *arguments], stdout=log, stderr=log)
+            self.processes = [
+                subprocess.Popen(it + rest, stdout=log, stderr=log) for it in commands
+            ]
+        self.process = self.processes[0]
 
     def close(self) -> None:
-        if self.process.poll() is None:
-            self.process.send_signal(signal.SIGINT)
+        for process in self.processes:
+            process.send_signal(signal.SIGINT)
             try:
-                self.process.wait(10)
+                process.wait(10)
             except subprocess.TimeoutExpired:
-                self.process.kill()
-                self.process.wait()
+                process.kill()
+                process.wait()
         self.node.destroy_node()
 
     def collect(self, kind: type, topic: str) -> list[Any]:
@@ -118,7 +121,10 @@ class Lockstep(Bridge):
         self.tick()
 
     def tick(self) -> None:
-        super().tick()
+        self.simulate()
+        if (drift := self.drift) and drift.errors and self.processes[1].poll() is None:
+            self.wait(lambda: drift.time > self.time - 1e-7)
+        self.clock.publish(Clock(clock=stamp(self.time)))
         began = time.monotonic()
 
         def is_now(messages: list[Any]) -> bool:

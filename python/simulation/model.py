@@ -70,7 +70,7 @@ def build(scene: Scene, urdf: ElementTree.Element, rough: bool, shapes: bool) ->
         geom.rgba = BLUE if index % 2 else DARK
     for joint in spec.joints:
         joint.frictionloss *= rough
-    for link in (scene.end_effector, *scene.feet):
+    for link in (scene.end_effector, *scene.feet, *filter(None, [scene.imu])):
         if spec.body(link) is None:
             raise SceneError(f"{scene.urdf} has no link `{link}`")
     if rough:
@@ -84,6 +84,7 @@ def build(scene: Scene, urdf: ElementTree.Element, rough: bool, shapes: bool) ->
     )
     if scene.feet:
         spec.worldbody.first_body().add_freejoint()
+        add_imu(spec, spec.body(scene.imu) if scene.imu else spec.worldbody.first_body())
     for foot, radius in scene.feet.items():
         size = [number("feet", radius, 1e-4), 0, 0]
         spec.body(foot).add_geom(size=size, rgba=[0.1, 0.1, 0.1, 1], conaffinity=0, **touch)
@@ -92,6 +93,12 @@ def build(scene: Scene, urdf: ElementTree.Element, rough: bool, shapes: bool) ->
         decorate(spec)
     add_marker(spec)
     return spec
+
+
+def add_imu(spec: mujoco.MjSpec, link: mujoco.MjsBody) -> None:
+    link.add_site(name="imu", rgba=[0, 0, 0, 0])
+    for kind in (mujoco.mjtSensor.mjSENS_GYRO, mujoco.mjtSensor.mjSENS_ACCELEROMETER):
+        spec.add_sensor(type=kind, objtype=mujoco.mjtObj.mjOBJ_SITE, objname="imu")
 
 
 def decorate(spec: mujoco.MjSpec) -> None:

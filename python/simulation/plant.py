@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 
 import mujoco
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from simulation.model import STEP, build
 from simulation.scene import Scene, SceneError, per_joint, read_text
@@ -30,6 +30,21 @@ class Pose(NamedTuple):
         turn = np.zeros(3)
         mujoco.mju_subQuat(turn, goal.quaternion, self.quaternion)
         return float(np.linalg.norm(goal.position - self.position)), float(np.linalg.norm(turn))
+
+    def turn(self, vector: ArrayLike) -> Array:
+        turned = np.zeros(3)
+        mujoco.mju_rotVecQuat(turned, np.asarray(vector, float), self.quaternion)
+        return turned
+
+    def then(self, other: Pose) -> Pose:
+        """A pose that is given in this one's frame."""
+        product = np.zeros(4)
+        mujoco.mju_mulQuat(product, self.quaternion, other.quaternion)
+        return Pose(self.position + self.turn(other.position), product)
+
+    def inverse(self) -> Pose:
+        back = Pose(np.zeros(3), self.quaternion * [1, -1, -1, -1])
+        return Pose(-back.turn(self.position), back.quaternion)
 
 
 class Plan(NamedTuple):
@@ -79,6 +94,9 @@ class Plant:
         mujoco.mj_forward(self.model, self.data)
         self.command: Array = np.array([self.q, self.v, self.data.qfrc_bias[-count:]])
         self.plan: Plan | None = None
+        # The IMU's link, and its mean angular velocity and acceleration in the last `advance`.
+        self.imu: str = scene.imu or self.root
+        self.felt = np.r_[0, 0, 0, self.pose(self.imu).inverse().turn(-self.model.opt.gravity)]
 
     def add_servos(self, spec: mujoco.MjSpec, tree: ElementTree.Element) -> None:
         scene, joints = self.scene, self.joints
@@ -108,12 +126,25 @@ class Plant:
         """Simulates from `time` on the plan's clock. Until its first plan, the robot is held."""
         if self.plan is None:
             return
-        for step in range(round(duration / STEP)):
+        steps, felt = round(duration / STEP), np.zeros(self.model.nsensordata)
+        for step in range(steps):
             self.command[:, self.plan.joints] = self.plan.at(time + step * STEP)
             position, velocity, effort = self.command
             self.data.ctrl[:] = effort + self.kp * position + self.kd * velocity
             mujoco.mj_step(self.model, self.data)
+            felt += self.data.sensordata
+        self.felt = felt / steps
         mujoco.mj_kinematics(self.model, self.data)
+
+    def push(self, acceleration: ArrayLike) -> None:
+        """Pushes the base until the next call, along its present axes."""
+        mass = mujoco.mj_getTotalmass(self.model)
+        self.data.body(self.root).xfrc_applied[:3] = mass * self.pose(self.root).turn(acceleration)
+
+    def twist(self) -> Array:
+        """A floating base's, in its own axes. MuJoCo has the linear part in the world's."""
+        axes = self.data.body(self.root).xmat.reshape(3, 3)
+        return np.concatenate([self.data.qvel[:3] @ axes, self.data.qvel[3:6]])
 
     def pose(self, link: str = "") -> Pose:
         """The true pose of a link, or else of the end effector."""

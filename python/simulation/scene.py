@@ -77,9 +77,10 @@ class Scene:
     kd: PerJoint = field(default_factory=dict)
     armature: PerJoint = 0.02
     feet: dict[str, float] = field(default_factory=dict)
+    imu: str = ""
     payload: float = 0.5
     obstacles: dict[str, Any] = field(default_factory=dict)
-    goals: list[dict[str, list[float]]] = field(default_factory=list)
+    goals: list[dict[str, Any]] = field(default_factory=list)
 
     @staticmethod
     def read(path: Path) -> Scene:

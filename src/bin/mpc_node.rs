@@ -12,17 +12,5 @@ With no `problem` or `robot_description`, it waits for the robot_description top
 `ros2 param describe /mpc_node NAME` tells what a parameter means.";
 
 fn main() -> ExitCode {
-    let arguments = std::env::args_os().map(|word| word.to_string_lossy().into_owned());
-    let arguments: Vec<_> = arguments.collect();
-    if matches!(arguments.get(1).map(String::as_str), Some("-h" | "--help")) {
-        println!("{USAGE}");
-        return ExitCode::SUCCESS;
-    }
-    match endpoint_ddp::ros::run(arguments) {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(error) => {
-            eprintln!("mpc_node: {error}");
-            ExitCode::from(error.exit_code())
-        }
-    }
+    endpoint_ddp::ros::main("mpc_node", USAGE, endpoint_ddp::ros::run)
 }

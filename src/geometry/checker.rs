@@ -110,7 +110,7 @@ impl Scene {
             other: Other::Part { pair: 0 },
         });
         own.or_else(|| {
-            let part = model.parts.iter().position(|part| model.moves(part))?;
+            let part = model.moving_parts().last()?;
             let other = Other::Piece {
                 piece: 0,
                 obstacle: self.obstacles.pieces().first()?.obstacle,
@@ -163,14 +163,7 @@ impl Scene {
         mut visit: impl FnMut(Pair) -> Option<f64>,
     ) -> Option<()> {
         let model = self.model();
-        // The tool end is the likeliest to touch.
-        for (part, _) in model
-            .parts
-            .iter()
-            .enumerate()
-            .rev()
-            .filter(|(_, part)| model.moves(part))
-        {
+        for part in model.moving_parts() {
             self.near_part(part, reach + margin, |pair| {
                 reach = visit(pair)?;
                 Some(reach + margin)

@@ -232,6 +232,14 @@ impl Model {
     pub fn moves(&self, part: &Part) -> bool {
         self.skeleton.floating || part.body > 0
     }
+
+    /// The parts that move, from the tool end, which is the likeliest to touch.
+    #[inline]
+    pub fn moving_parts(&self) -> impl Iterator<Item = usize> {
+        (0..self.parts.len())
+            .rev()
+            .filter(|&part| self.moves(&self.parts[part]))
+    }
 }
 
 fn parts(

@@ -192,13 +192,7 @@ impl Checker {
         };
         let range =
             |rows: &Rows, most: f64| super::CUSHION + rows.reach.max(NEAR.min(rows.reach) + most);
-        for (part, _) in model
-            .parts
-            .iter()
-            .enumerate()
-            .rev()
-            .filter(|(_, part)| model.moves(part))
-        {
+        for part in model.moving_parts() {
             let (drifts, margin) = (
                 [sweep.in_world(scene, part, h), Drift::default()],
                 self.allowances.margin,

@@ -32,21 +32,21 @@ struct Channel {
 
 /// When a coordinate was last read.
 #[derive(Clone, Copy, Debug)]
-struct Reading {
+pub(crate) struct Reading {
     /// On the controller's clock.
-    time: f64,
+    pub time: f64,
     /// As the driver gave it.
     stamp: Option<f64>,
 }
 
 impl Reading {
-    const NEVER: Self = Self {
+    pub const NEVER: Self = Self {
         time: f64::NEG_INFINITY,
         stamp: None,
     };
 
     /// The reading that follows this one. A stamp that stands still is no news of the robot.
-    fn next(self, stamp: Option<f64>, now: f64) -> Self {
+    pub fn next(self, stamp: Option<f64>, now: f64) -> Self {
         let time = match stamp {
             Some(stamp) if (stamp - now).abs() <= MAX_SKEW => stamp,
             Some(_) if stamp == self.stamp => self.time,

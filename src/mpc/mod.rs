@@ -48,6 +48,7 @@ pub use controller::Controller;
 pub use error::{GoalError, MeasurementError, PathFault, SetupError};
 pub use goal::{Goal, GoalId};
 pub use measurement::Measurement;
+pub(crate) use measurement::Reading;
 pub use options::{GoalKind, Interface, Options, OutOfReach, Weights, WhenIdle};
 pub use outcome::Outcome;
 pub use plan::{Plan, Point};

@@ -71,7 +71,7 @@ impl Problem {
     }
 
     /// Whether any phase has rows that must be zero.
-    pub(crate) fn has_waypoints(&self) -> bool {
+    pub fn has_waypoints(&self) -> bool {
         (self.phases.iter()).any(|phase| !(phase.constraints.is_empty() && phase.along.is_empty()))
     }
 

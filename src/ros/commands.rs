@@ -14,6 +14,9 @@ use crate::mpc::{Controller, Measurement, Point};
 
 /// A torque is worked out from no reading older than this many seconds.
 const OLDEST_FEEDBACK: f64 = 0.03;
+/// A motor's position starts at zero in some drivers. So kp is sent only once the positions have
+/// had a reader for this long.
+const HEAD_START: Duration = Duration::from_millis(50);
 
 pub(super) struct CommandStream {
     publishers: Vec<Publisher<Float64MultiArray>>,
@@ -24,6 +27,8 @@ pub(super) struct CommandStream {
     torque: Vec<f64>,
     config: Config,
     effort_limits: Vec<f64>,
+    /// When the positions last had no reader.
+    unread: Instant,
     failures: Failures,
 }
 
@@ -35,7 +40,8 @@ impl CommandStream {
     ) -> Result<Option<Self>, RclrsError> {
         let topics: &[&str] = match config.commands {
             Commands::None => return Ok(None),
-            Commands::Motor => &["position", "velocity", "effort", "kp", "kd"],
+            Commands::Motor if config.damping_in_effort => &["kd", "kp"],
+            Commands::Motor => &["position", "velocity", "effort", "kd", "kp"],
             Commands::Torque => &["torque"],
         };
         let open = |topic| node.create_publisher(format!("~/commands/{topic}").keep_last(1));
@@ -52,6 +58,7 @@ impl CommandStream {
             torque: vec![0.0; joints.len()],
             config: config.clone(),
             effort_limits: joints.iter().map(|joint| joint.effort_limit).collect(),
+            unread: Instant::now(),
             failures: Failures::default(),
         }))
     }
@@ -75,6 +82,9 @@ impl CommandStream {
                 self.point.v.fill(0.0);
             }
             if commanding || plan.is_some() {
+                if !commanding {
+                    self.unread = Instant::now();
+                }
                 commanding = self.sent.get().is_some();
                 self.publish();
             }
@@ -89,9 +99,14 @@ impl CommandStream {
     fn publish(&mut self) {
         self.close_servo();
         let ([q, v, _], config) = (self.point.joints(), &self.config);
+        if !matches!(self.publishers[0].get_subscription_count(), Ok(1..)) {
+            self.unread = Instant::now();
+        }
         let columns: &[&[f64]] = match config.commands {
             Commands::Torque => &[&self.torque],
-            _ => &[q, v, &self.point.effort, &config.options.kp, &config.kd],
+            _ if config.damping_in_effort => &[&config.kd, &config.options.kp],
+            _ if self.unread.elapsed() < HEAD_START => &[q, v, &self.point.effort, &config.kd],
+            _ => &[q, v, &self.point.effort, &config.kd, &config.options.kp],
         };
         for (publisher, column) in self.publishers.iter().zip(columns) {
             self.message.data.copy_from_slice(column);

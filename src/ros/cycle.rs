@@ -24,7 +24,7 @@ const SHORTEST_SLEEP: f64 = 2e-4;
 pub(super) struct Cycle<'a> {
     controller: Controller,
     measurement: Measurement,
-    trajectories: Trajectories,
+    pub trajectories: Trajectories,
     sent: Sent,
     /// The poses of a path that has not all come yet.
     vias: Vec<Goal>,

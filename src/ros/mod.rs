@@ -10,6 +10,8 @@
 //!
 //! The cycle and the command stream meet the others only in the [`exchange`]. They neither
 //! allocate nor wait, but in the middleware's own calls.
+//!
+//! `base_estimator` is a second, small node: [`odometer`].
 
 mod action;
 mod clerk;
@@ -24,9 +26,11 @@ mod inbox;
 mod log;
 mod messages;
 mod node;
+mod odometer;
 mod outputs;
 mod overrides;
 mod parameters;
+mod process;
 mod scene;
 mod trajectory;
 mod transforms;
@@ -35,6 +39,8 @@ use std::time::Duration;
 
 pub use error::NodeError;
 pub use node::run;
+pub use odometer::run_estimator;
+pub use process::main;
 
 /// The longest that any wait goes without looking for a signal.
 const LONGEST_SLEEP: Duration = Duration::from_millis(20);

@@ -6,24 +6,21 @@ use std::sync::{Arc, Mutex, mpsc};
 use std::thread::{Builder, Scope, ScopedJoinHandle};
 use std::time::Duration;
 
-use rclrs::{
-    Context, CreateBasicExecutor, Executor, InitOptions, IntoNodeOptions, IntoPrimitiveOptions,
-    Node, ParameterValue, SpinOptions, ToLogParams, log_info, log_warn,
-};
+use rclrs::{IntoPrimitiveOptions, Node, ToLogParams, log_info, log_warn};
 
 use super::action::Calls;
 use super::clerk::Clerk;
 use super::clock::Clock;
 use super::commands::CommandStream;
 use super::cycle::Cycle;
-use super::error::with_source;
 use super::exchange::Exchange;
 use super::frames::Frames;
 use super::inbox::{Inbox, listen};
 use super::log::{Failures, Forwarder};
 use super::outputs::Outputs;
-use super::overrides::{self, Override};
+use super::overrides::Override;
 use super::parameters::{Commands, Config, Parameters, check_names};
+use super::process::{Process, Raise};
 use super::scene::{Shapes, Shared, Surveyor};
 use super::{LONGEST_SLEEP, NodeError, WARN_EVERY};
 use crate::format::{ProblemFile, read_problem};
@@ -37,57 +34,12 @@ const LINGER: Duration = Duration::from_millis(100);
 
 /// Runs `mpc_node` with this command line, the program's name first, until SIGINT or SIGTERM.
 pub fn run(arguments: Vec<String>) -> Result<(), NodeError> {
-    let ending = Arc::new(AtomicBool::new(false));
-    let signalled = ending.clone();
-    ctrlc::set_handler(move || signalled.store(true, Ordering::Relaxed))
-        .map_err(|error| NodeError::System(error.to_string()))?;
-    let overrides = overrides::read(&arguments)?;
-    let context = Context::new(arguments, InitOptions::default())
-        .map_err(|error| NodeError::Arguments(with_source(&error)))?;
-    let mut executor = context.create_basic_executor();
-    let node = create_node(&executor, &overrides)?;
-    let name = node.fully_qualified_name();
-    let given: Vec<_> = overrides.iter().filter(|one| one.is_for(&name)).collect();
+    let process = Process::new("mpc_node", arguments)?;
+    let (node, given) = (process.node.clone(), process.given());
     check_names(&node, &given)?;
     let (config, file) = configure(&node, &given)?;
     let parameters = Parameters::declare(&node, config.clone())?;
-
-    let stopper = ending.clone();
-    let spinner = std::thread::spawn(move || {
-        // Without callbacks the node is deaf, even to a stop.
-        let _at_last = Raise(&stopper);
-        executor.spin(SpinOptions::default())
-    });
-    let outcome = serve(&node, &config, file, &parameters, &ending);
-    // A halt that comes before the executor has started to spin is lost, so it is repeated.
-    while !spinner.is_finished() {
-        node.commands().halt_spinning();
-        std::thread::sleep(Duration::from_millis(2));
-    }
-    let panicked = |_| NodeError::System("a callback panicked".into());
-    let failure = spinner.join().map_err(panicked)?.into_iter().next();
-    outcome.and(failure.map_or(Ok(()), |error| Err(error.into())))
-}
-
-/// rclrs reads `use_sim_time` by itself, before the node's name is known and by its own rules.
-fn create_node(executor: &Executor, overrides: &[Override]) -> Result<Node, NodeError> {
-    let choices = || overrides.iter().filter(|one| one.name == "use_sim_time");
-    if !choices().all(|one| matches!(one.value, Some(ParameterValue::Bool(_)))) {
-        return Err(NodeError::parameter(
-            "use_sim_time",
-            "must be true or false",
-        ));
-    }
-    let node = executor.create_node("mpc_node")?;
-    let name = node.fully_qualified_name();
-    let last = choices().rfind(|one| one.is_for(&name));
-    let simulated = last.is_some_and(|one| one.value == Some(ParameterValue::Bool(true)));
-    if simulated == matches!(node.get_clock().clock_type(), rclrs::ClockType::RosTime) {
-        return Ok(node);
-    }
-    drop(node);
-    let rule = format!("use_sim_time:={simulated}");
-    Ok(executor.create_node("mpc_node".arguments(["--ros-args", "-p", &rule]))?)
+    process.spin_during(|ending| serve(&node, &config, file, &parameters, ending))
 }
 
 /// The parameters, over the defaults and over the choices of the problem file, if there is one.
@@ -222,6 +174,9 @@ fn serve(
     };
     let mut stream = CommandStream::new(node, &controller, config)?;
     let mut cycle = Cycle::new(node, controller, stream.is_some(), &exchange, &clock)?;
+    if config.damping_in_effort {
+        cycle.trajectories.damping.clone_from(&config.kd);
+    }
     let shared = Shared {
         parameters,
         inbox: &inbox,
@@ -280,15 +235,6 @@ impl<'scope> Crew<'scope, '_> {
                 tracing::subscriber::with_default(forwarder, work);
             });
         started.map_err(|error| NodeError::System(error.to_string()))
-    }
-}
-
-/// Raises a flag when it is dropped.
-struct Raise<'a>(&'a AtomicBool);
-
-impl Drop for Raise<'_> {
-    fn drop(&mut self) {
-        self.0.store(true, Ordering::Relaxed);
     }
 }
 

@@ -37,6 +37,7 @@ pub(super) struct Config {
     pub commands: Commands,
     pub command_rate: f64,
     pub kd: Vec<f64>,
+    pub damping_in_effort: bool,
     pub options: Options,
     pub scene: SceneConfig,
 }
@@ -65,6 +66,7 @@ impl Default for Config {
             commands: Commands::None,
             command_rate: 500.0,
             kd: Vec::new(),
+            damping_in_effort: false,
             options: Options::default(),
             scene: SceneConfig {
                 collisions: true,
@@ -138,6 +140,7 @@ const TABLE: &[Entry] = table![
     "command_rate" FIXED command_rate "Streamed commands a second",
     "kp" FIXED options.kp "The servo's position gain for each joint",
     "kd" FIXED kd "The servo's velocity gain for each joint",
+    "damping_in_effort" FIXED damping_in_effort "Whether the trajectory's efforts include kd × velocity, for motors that get no velocity",
 ];
 
 /// Parameters that ROS itself gives to nodes.
@@ -205,6 +208,8 @@ impl Config {
         }
         let cause = "is for joint_trajectory_controller, not for streamed commands or Gazebo's own";
         require(self.can_blend() || !self.options.blend, "blend", cause)?;
+        let fits = self.commands == Commands::Motor || !self.damping_in_effort;
+        require(fits, "damping_in_effort", "needs `commands: motor`")?;
         let is_servo = self.commands == Commands::Torque;
         let releases = self.options.when_idle == WhenIdle::Release;
         let cause = "must be `hold` with streamed torques, since the node is then the servo";
@@ -238,13 +243,18 @@ impl Config {
 
 /// Refuses an unknown parameter that is meant for this node, and warns of one that may not be.
 pub(super) fn check_names(node: &Node, given: &[&Override]) -> Result<(), NodeError> {
+    let names: Vec<_> = TABLE.iter().map(|entry| entry.name).collect();
+    check_known(node, given, &names)
+}
+
+/// The same for any node, whose parameters have these names.
+pub(super) fn check_known(
+    node: &Node,
+    given: &[&Override],
+    names: &[&str],
+) -> Result<(), NodeError> {
     for found in given {
-        let known = find_name(
-            "parameter",
-            &found.name,
-            TABLE.iter().map(|entry| entry.name),
-        );
-        match known {
+        match find_name("parameter", &found.name, names.iter().copied()) {
             Err(_) if OF_ROS.iter().any(|name| found.name.starts_with(name)) => {}
             Err(unknown) if found.is_shared() => log_warn!(node.logger(), "ignored: {unknown}"),
             Err(unknown) => return Err(NodeError::parameter(&found.name, unknown)),
@@ -307,7 +317,7 @@ impl Parameters {
 }
 
 /// A value that a parameter holds.
-trait Field {
+pub(super) trait Field {
     fn get(&self) -> Value;
     fn set(&mut self, value: &Value) -> Result<(), String>;
 }

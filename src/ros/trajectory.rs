@@ -26,6 +26,9 @@ pub(super) struct Trajectories {
     messages: Vec<JointTrajectory>,
     /// Its frame is lent to the message that is sent.
     pub header: Header,
+    /// Each joint's kd, for motors whose target velocity stays zero: kd × velocity then joins the
+    /// effort, which gives the same torque. Else empty.
+    pub damping: Vec<f64>,
     interface: Interface,
     joints: Vec<Joint>,
     times: Vec<f64>,
@@ -59,6 +62,7 @@ impl Trajectories {
                 frame_id: robot.root_link().into(),
                 ..Default::default()
             },
+            damping: Vec::new(),
             interface,
             joints: joints.to_vec(),
             times: Vec::with_capacity(longest),
@@ -86,6 +90,10 @@ impl Trajectories {
             let columns = [&mut out.velocities, &mut out.accelerations, &mut out.effort];
             for (column, values) in columns.into_iter().zip([v, a, &self.point.effort]) {
                 (column.iter_mut().zip(values)).for_each(|(out, value)| *out = *value);
+            }
+            for (j, (effort, kd)) in out.effort.iter_mut().zip(&self.damping).enumerate() {
+                let limit = self.joints[j].effort_limit;
+                *effort = (*effort + kd * v[j]).clamp(-limit, limit);
             }
             out.time_from_start = duration(time - first.time);
         }

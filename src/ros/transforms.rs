@@ -1,11 +1,16 @@
-//! The latest transform of each frame on `/tf` and `/tf_static`.
+//! The latest transform of each frame on `/tf` and `/tf_static`, and a publisher of one.
 //!
 //! Their messages are read by introspection, so the node also builds and runs without `tf2_msgs`.
 
 use std::collections::HashMap;
 
 use nalgebra::{Isometry3, UnitQuaternion};
-use rclrs::{DynamicMessage, DynamicMessageView, SequenceValue, Value};
+use rclrs::{
+    DynamicMessage, DynamicMessageView, DynamicMessageViewMut, DynamicPublisher,
+    IntoPrimitiveOptions, MessageTypeName, Node, RclrsError, SequenceValue, SequenceValueMut,
+    SimpleValueMut, Value, ValueMut,
+};
+use ros_env::nav_msgs::msg::rmw::Odometry;
 
 use super::dynamic::{frame, isometry, part, text};
 use super::messages::frame_name;
@@ -81,4 +86,55 @@ fn read(stamped: &DynamicMessageView, received: Option<f64>) -> Option<(String, 
         received,
     };
     Some((frame_name(&text(stamped, "child_frame_id")?), link))
+}
+
+/// Sends odometry's pose to `/tf`.
+pub(super) struct Broadcaster(DynamicPublisher, MessageTypeName);
+
+impl Broadcaster {
+    /// `None` without `tf2_msgs`.
+    pub fn new(node: &Node) -> Option<Self> {
+        let kind = MessageTypeName::try_from("tf2_msgs/msg/TFMessage").ok()?;
+        let publisher = node.create_dynamic_publisher(kind.clone(), "/tf".keep_last(10));
+        Some(Self(publisher.ok()?, kind))
+    }
+
+    pub fn send(&self, odometry: &Odometry) -> Result<(), RclrsError> {
+        let mut message = DynamicMessage::new(self.1.clone())?;
+        if let Some(ValueMut::Sequence(SequenceValueMut::MessageSequence(mut all))) =
+            message.get_mut("transforms")
+        {
+            all.reset(1);
+            write(&mut all.as_mut_slice()[0], "", odometry);
+        }
+        self.0.publish(message)
+    }
+}
+
+/// Fills a `geometry_msgs/TransformStamped`, or its part called `name`.
+fn write(part: &mut DynamicMessageViewMut, name: &str, odometry: &Odometry) {
+    let (header, pose) = (&odometry.header, &odometry.pose.pose);
+    let (p, q) = (&pose.position, &pose.orientation);
+    let [x, y, z, w] = match name {
+        "translation" => [p.x, p.y, p.z, 0.0],
+        _ => [q.x, q.y, q.z, q.w],
+    };
+    for field in part.structure().fields.clone() {
+        let field = field.name.as_str();
+        let Some(ValueMut::Simple(value)) = part.get_mut(field) else {
+            continue;
+        };
+        match (field, value) {
+            (_, SimpleValueMut::Message(mut inner)) => write(&mut inner, field, odometry),
+            ("sec", SimpleValueMut::Int32(sec)) => *sec = header.stamp.sec,
+            ("nanosec", SimpleValueMut::Uint32(nanosec)) => *nanosec = header.stamp.nanosec,
+            ("frame_id", SimpleValueMut::String(text)) => text.clone_from(&header.frame_id),
+            (_, SimpleValueMut::String(text)) => text.clone_from(&odometry.child_frame_id),
+            ("x", SimpleValueMut::Double(number)) => *number = x,
+            ("y", SimpleValueMut::Double(number)) => *number = y,
+            ("z", SimpleValueMut::Double(number)) => *number = z,
+            (_, SimpleValueMut::Double(number)) => *number = w,
+            _ => {}
+        }
+    }
 }

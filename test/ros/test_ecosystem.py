@@ -58,6 +58,16 @@ def test_motor_commands_sample_the_plan_and_end_at_rest(loop):
     assert not any(columns[1][-1].data)
 
 
+def test_no_motor_is_made_stiff_before_it_can_have_a_position(loop):
+    arm = loop(commands="motor", kp=KP, kd=KD)
+    stiffness = arm.collect(Float64MultiArray, "mpc_node/commands/kp")
+    (damping,) = streamed(arm, "kd")
+    arm.wait(lambda: len(damping) > 100)
+    assert not stiffness
+    streamed(arm, "position")
+    arm.wait(lambda: stiffness)
+
+
 def test_the_torque_stream_closes_the_servo(loop):
     arm = loop(commands="torque", kp=KP, kd=KD)
     arm.plant.data.qfrc_applied[1] = 5.0

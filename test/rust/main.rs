@@ -6,6 +6,7 @@ mod command;
 mod controller;
 mod custom;
 mod encodings;
+mod estimator;
 mod meshes;
 mod mutation;
 mod obstacles;

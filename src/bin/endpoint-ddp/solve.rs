@@ -144,12 +144,7 @@ fn summary_text(outcome: &Outcome) -> String {
         format!("  endpoint error  {:.1e}", summary.endpoint_error),
         format!("  dynamics error  {:.1e}", summary.dynamics_error),
     ];
-    if outcome
-        .problem
-        .phases
-        .iter()
-        .any(|phase| !(phase.constraints.is_empty() && phase.along.is_empty()))
-    {
+    if outcome.problem.has_waypoints() {
         lines.insert(
             lines.len() - 1,
             format!("  waypoint error  {:.1e}", summary.waypoint_error),
