@@ -10,7 +10,7 @@ use super::schur::Schur;
 use super::scratch::Scratch;
 use super::stage::{Quadratic, Shape, Stage};
 use super::{Failure, Method, Pass, Softness};
-use crate::matrix::{Mat, Mode, Part, Pivoting, add_scaled, refill, zeros};
+use crate::matrix::{Mat, Mode, Part, Pivoting, Start, combine, combine_transposed, refill, zeros};
 use crate::simd::Isa;
 
 /// The value function's gradient is `x + xx δx + xc β`, for the endpoint multiplier β.
@@ -30,8 +30,7 @@ impl Value {
     }
 
     pub fn gradient(&self, x: &[f64], beta: &[f64], out: &mut [f64]) {
-        out.copy_from_slice(&self.x);
-        self.xx.apply_transposed(1.0, x, out);
+        combine_transposed(out, Start::From(&self.x), &[(1.0, &self.xx, x)]);
         self.xc.apply(1.0, beta, out);
     }
 }
@@ -120,38 +119,46 @@ impl Factor {
         if (shape.nh == 0) != matches!(self.rows, Rows::None) {
             std::mem::swap(&mut self.rows, &mut self.idle);
         }
-        match &mut self.rows {
-            Rows::None => {}
-            Rows::Nullspace(rows) => rows.reshape(shape),
-            Rows::Schur(rows) => rows.reshape(shape),
+        if let Rows::Schur(rows) = &mut self.rows {
+            rows.reshape(shape);
+        }
+    }
+
+    fn nullspace(&self) -> Option<&Nullspace> {
+        match &self.rows {
+            Rows::Nullspace(rows) => Some(rows),
+            Rows::None | Rows::Schur(_) => None,
+        }
+    }
+
+    pub fn forget_basis(&mut self) {
+        for rows in [&mut self.rows, &mut self.idle] {
+            if let Rows::Nullspace(rows) = rows {
+                rows.forget();
+            }
         }
     }
 
     pub fn find_basis(
         &mut self,
         stage: &Stage,
+        next: Option<&Self>,
         pivoting: Pivoting,
         softness: Softness,
         s: &mut Scratch,
     ) {
         if let Rows::Nullspace(rows) = &mut self.rows {
-            rows.find_basis(stage, pivoting, softness, s);
+            rows.find_basis(stage, next.and_then(Self::nullspace), pivoting, softness, s);
         }
     }
 
     pub fn least_pivot(&self) -> f64 {
-        match &self.rows {
-            Rows::Nullspace(rows) => rows.least_pivot,
-            Rows::None | Rows::Schur(_) => 1.0,
-        }
+        self.nullspace().map_or(1.0, |rows| rows.least_pivot)
     }
 
     /// The nullspace, if the rows depend on each other.
     pub fn dependent(&self, stage: &Stage) -> Option<&Nullspace> {
-        match &self.rows {
-            Rows::Nullspace(rows) if rows.rank < stage.shape.nh => Some(rows),
-            _ => None,
-        }
+        self.nullspace().filter(|rows| rows.rank < stage.shape.nh)
     }
 
     /// The endpoint-independent pass: Q from V′, then V_xx = Q_xx − K_xᵀ K_x. Unless
@@ -179,7 +186,7 @@ impl Factor {
         match &mut self.rows {
             Rows::None => {}
             Rows::Nullspace(rows) => {
-                rows.reduce(vxx, s);
+                rows.reduce(s);
                 rows.stiffen(stage, vxx, s);
             }
             Rows::Schur(rows) => rows.stiffen(blend != 0.0, stage, vxx, s),
@@ -191,7 +198,10 @@ impl Factor {
         self.kx
             .product(Mode::Set, Part::All, root.left().lower(), s.qux.view());
         let signed = self.root.signed(&self.kx, &mut s.spare);
-        vxx.product(Mode::Subtract, Part::Upper, self.kx.t(), signed.view());
+        match &self.rows {
+            Rows::Nullspace(rows) => rows.close(vxx, &self.kx, signed),
+            _ => vxx.product(Mode::Subtract, Part::Upper, self.kx.t(), signed.view()),
+        }
         if let Rows::Schur(rows) = &mut self.rows {
             rows.factorize(stage, root, &self.kx, vxx, s)?;
         }
@@ -233,12 +243,16 @@ impl Factor {
     ) {
         let ([ahead, qu, spare, left], vx) = (&mut s.vectors, &mut self.value.x);
         let ahead = &mut ahead[..stage.shape.next];
-        ahead.copy_from_slice(&next.x);
         if pass != Pass::Again {
-            self.carried.fill(0.0);
-            next.xx.apply_transposed(1.0, &stage.gap, &mut self.carried);
+            combine_transposed(
+                &mut self.carried,
+                Start::Zero,
+                &[(1.0, &next.xx, &stage.gap)],
+            );
         }
-        add_scaled(ahead, 1.0, &self.carried);
+        for ((ahead, x), carried) in ahead.iter_mut().zip(&next.x).zip(&self.carried) {
+            *ahead = x + carried;
+        }
         next.xc.apply_transposed(1.0, &stage.gap, miss);
         stage.pull_back(&stage.gradient, vx, qu);
         stage.transition.pull(ahead, vx, qu);
@@ -246,8 +260,7 @@ impl Factor {
             rows.add_price(stage, vx, qu, [left, spare]);
             rows.reduce_gradient(&stage.h, vx, qu, miss);
         }
-        self.k.fill(0.0);
-        self.root.inverse.apply(1.0, qu, &mut self.k);
+        combine(&mut self.k, Start::Zero, 1.0, &[(&self.root.inverse, qu)]);
         self.root.sign(&mut self.k);
         self.kx.apply_transposed(-1.0, &self.k, vx);
         self.kc.apply_transposed(-1.0, &self.k, miss);
@@ -266,32 +279,29 @@ impl Factor {
         policy: Policy<'_>,
         s: &mut Scratch,
     ) {
-        let ([pull, z, spare, unused], nz) = (&mut s.vectors, self.root.inverse.rows());
+        let [pull, z, spare, unused] = &mut s.vectors;
         let (offset, wanted, gamma) = match policy {
             Policy::Feedback => (false, false, &mut unused[..]),
             Policy::Control => (true, false, &mut unused[..]),
             Policy::WithMultiplier(gamma) => (true, true, gamma),
         };
-        pull[..nz].fill(0.0);
-        if offset {
-            add_scaled(pull, 1.0, &self.k[..nz]);
-        }
-        self.kx.apply(1.0, x, pull);
-        self.kc.apply(1.0, beta, pull);
+        let start = if offset {
+            Start::From(&self.k)
+        } else {
+            Start::Zero
+        };
+        combine(pull, start, 1.0, &[(&self.kx, x), (&self.kc, beta)]);
         self.root.sign(pull);
         if let Rows::Schur(rows) = &self.rows {
             rows.multiplier(offset, (x, beta), gamma, pull, spare);
         }
-        if let Rows::Nullspace(rows) = &self.rows {
-            z[..nz].fill(0.0);
-            self.root.inverse.apply_transposed(-1.0, pull, z);
-            rows.expand(offset, x, &z[..nz], u, spare);
-            if wanted {
-                rows.multiplier(x, z, beta, gamma, spare);
-            }
-        } else {
-            u[..nz].fill(0.0);
-            self.root.inverse.apply_transposed(-1.0, pull, u);
+        let Rows::Nullspace(rows) = &self.rows else {
+            return combine_transposed(u, Start::Zero, &[(-1.0, &self.root.inverse, pull)]);
+        };
+        combine_transposed(z, Start::Zero, &[(-1.0, &self.root.inverse, pull)]);
+        rows.expand(offset, x, z, u, spare);
+        if wanted {
+            rows.multiplier([x, z, spare, beta], gamma, pull);
         }
     }
 

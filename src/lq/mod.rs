@@ -37,9 +37,10 @@ pub(crate) enum Method {
 /// Which stagewise rows are a cost and not a constraint.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Softness {
-    /// Unit rows whose own part is shorter than this, beside those that have none.
-    pub below: f64,
-    /// The weight of what they leave.
+    /// Unit rows whose own part is shorter than this are weak.
+    pub weak: f64,
+    /// The weight of what those leave, and those that have no part of their own. With 0, weak rows
+    /// are constraints still.
     pub price: f64,
 }
 

@@ -7,7 +7,11 @@
 //! δu_B = G_x δx + G_z δz + g,    [G_x G_z g] = −T [h_x h_N h̄],
 //! ```
 //!
-//! so the paper's Z is [G_z; I]. None of this depends on the value function.
+//! so the paper's Z is [G_z; I]. None of this depends on the value function. Any basic entries give
+//! the same direction, so those that were found last, here or at the next node, are kept while they
+//! are well conditioned. T is then a plain inverse.
+//!
+//! The Hessian by w = (δx, δz) gains Gᵀ M + Mᵀ G, with M = Q_Bw + ½ Q_BB G.
 //!
 //! Rows that depend on the others leave e + E_x δx + E_z δz, with [E_x E_z e] = [h_x h_N h̄] + h_B [G_x G_z g].
 //! So do rows that nearly do, where the caller would rather price them than let them dictate δu_B.
@@ -15,11 +19,16 @@
 use super::Softness;
 use super::scratch::Scratch;
 use super::stage::{Shape, Stage};
-use crate::matrix::{Mat, Mode, Part, Pivoting, add_scaled, zeros};
+use crate::matrix::{
+    Mat, Mode, Part, Pivoting, Start, add_scaled, combine, combine_transposed, largest, minus,
+    plus, unscaled, zeros,
+};
 use crate::simd::Isa;
 
 /// Unit rows whose own part is shorter than this depend on the others.
 const RANK_TOLERANCE: f64 = 1e-9;
+/// Basic entries are kept while no free one moves any of them by more than this.
+const LEVERAGE: f64 = 8.0;
 
 pub(super) struct Nullspace {
     pub rank: usize,
@@ -35,11 +44,11 @@ pub(super) struct Nullspace {
     gx: Mat,
     gz: Mat,
     g: Vec<f64>,
-    /// The basic rows of the Hessian, by δx, δz and g, once δu_B is substituted.
-    wx: Mat,
-    wz: Mat,
-    wg: Mat,
-    /// The gradient by u_B, and its derivative by the endpoint multiplier.
+    /// M by δx and δz, and ½ Q_BB.
+    mx: Mat,
+    mz: Mat,
+    half: Mat,
+    /// The gradient by u_B plus ½ Q_BB g, and its derivative by the endpoint multiplier.
     basic_gradient: Vec<f64>,
     basic_endpoint: Mat,
 }
@@ -57,29 +66,100 @@ impl Nullspace {
             gx: Mat::new(isa, most, nx),
             gz: Mat::new(isa, most, nu),
             g: zeros(most),
-            wx: Mat::new(isa, most, nx),
-            wz: Mat::new(isa, most, nu),
-            wg: Mat::new(isa, most, most),
+            mx: Mat::new(isa, most, nx),
+            mz: Mat::new(isa, most, nu),
+            half: Mat::new(isa, most, most),
             basic_gradient: zeros(most),
             basic_endpoint: Mat::new(isa, most, nr),
         }
     }
 
-    pub fn reshape(&mut self, shape: Shape) {
-        self.order.resize(shape.nu, 0);
+    /// Has the next basis found anew.
+    pub fn forget(&mut self) {
+        self.rank = 0;
     }
 
+    /// Whether its basis is one that this shape could keep.
+    fn suits(&self, shape: Shape) -> bool {
+        (self.rank, self.order.len()) == (shape.nh, shape.nu)
+    }
+
+    /// `next` is the next node's, if that has been found.
     pub fn find_basis(
+        &mut self,
+        stage: &Stage,
+        next: Option<&Self>,
+        pivoting: Pivoting,
+        softness: Softness,
+        s: &mut Scratch,
+    ) {
+        let mut is_kept = self.suits(stage.shape) && self.keep_basis(stage, softness.weak, s);
+        if let Some(next) = next.filter(|next| !is_kept && next.suits(stage.shape)) {
+            self.order.clone_from(&next.order);
+            is_kept = self.keep_basis(stage, softness.weak, s);
+        }
+        if !is_kept {
+            self.pick_basis(stage, pivoting, softness, s);
+        }
+        (self.gx).product(
+            Mode::SetNegated,
+            Part::All,
+            self.inverse.left(),
+            stage.hx.view(),
+        );
+    }
+
+    /// Finds T and G_z for the basic entries in `order`, and says whether those serve.
+    fn keep_basis(&mut self, stage: &Stage, weak: f64, s: &mut Scratch) -> bool {
+        let (nh, least) = (stage.shape.nh, weak.max(RANK_TOLERANCE.sqrt()));
+        let ([scales, spare, ..], (basic, free)) = (&mut s.vectors, self.order.split_at_mut(nh));
+        let scales = &mut scales[..nh];
+        stage.hu.row_squares(scales);
+        scales
+            .iter_mut()
+            .for_each(|scale| *scale = scale.sqrt().recip());
+        let rows = scales.iter().copied().enumerate();
+        self.inverse.gather(&stage.hu, rows.clone(), basic);
+        if !self.inverse.invert(basic, RANK_TOLERANCE, spare) {
+            return false;
+        }
+        s.spare.gather(&stage.hu, rows, free);
+        (self.gz).product(
+            Mode::SetNegated,
+            Part::All,
+            self.inverse.left(),
+            s.spare.view(),
+        );
+        // A row of the inverse is as long as its column's own part is short.
+        self.inverse.row_squares(spare);
+        self.least_pivot = largest(&spare[..nh]).sqrt().recip();
+        self.gz.row_squares(spare);
+        self.inverse.scale_columns(scales);
+        (self.rank, self.is_weak, self.price) = (nh, false, 0.0);
+        self.least_pivot > least
+            && spare[..nh]
+                .iter()
+                .all(|squares| *squares < LEVERAGE * LEVERAGE)
+    }
+
+    /// Finds the rank, the basic entries, T and G_z.
+    fn pick_basis(
         &mut self,
         stage: &Stage,
         pivoting: Pivoting,
         softness: Softness,
         s: &mut Scratch,
     ) {
+        let below = if softness.price > 0.0 {
+            softness.weak
+        } else {
+            0.0
+        };
+        self.order.resize(stage.shape.nu, 0);
         self.rank = s.elimination.factorize(
             &stage.hu,
             pivoting,
-            RANK_TOLERANCE.max(softness.below),
+            RANK_TOLERANCE.max(below),
             &mut self.order,
             &mut self.inverse,
         );
@@ -90,15 +170,12 @@ impl Nullspace {
         } else {
             0.0
         };
-        s.spare
-            .gather(&stage.hu, 0..stage.shape.nh, &self.order[self.rank..]);
-        self.gx.product(
-            Mode::SetNegated,
-            Part::All,
-            self.inverse.left(),
-            stage.hx.view(),
+        (s.spare).gather(
+            &stage.hu,
+            unscaled(0..stage.shape.nh),
+            &self.order[self.rank..],
         );
-        self.gz.product(
+        (self.gz).product(
             Mode::SetNegated,
             Part::All,
             self.inverse.left(),
@@ -106,31 +183,42 @@ impl Nullspace {
         );
     }
 
-    /// Substitutes δu_B, which leaves Q_zx in `s.qux` and Q_zz in `s.quu`.
-    pub fn reduce(&mut self, qxx: &mut Mat, s: &mut Scratch) {
+    /// Substitutes δu_B, which leaves Q_zx in `s.qux` and Q_zz in `s.quu`. Q_xx waits for `close`.
+    pub fn reduce(&mut self, s: &mut Scratch) {
         let (basic, free) = self.order.split_at(self.rank);
-        self.wg.gather(&s.quu, basic.iter().copied(), basic);
-        self.wz.gather(&s.quu, basic.iter().copied(), free);
-        s.spare.gather(&s.quu, free.iter().copied(), free);
+        self.half
+            .gather(&s.quu, basic.iter().map(|&i| (i, 0.5)), basic);
+        self.mz
+            .gather(&s.quu, unscaled(basic.iter().copied()), free);
+        s.spare.gather(&s.quu, unscaled(free.iter().copied()), free);
         std::mem::swap(&mut s.spare, &mut s.quu);
-        self.wx.gather_rows(&s.qux, basic);
+        self.mx.gather_rows(&s.qux, basic);
         s.spare.gather_rows(&s.qux, free);
         std::mem::swap(&mut s.spare, &mut s.qux);
 
-        qxx.product(Mode::Add, Part::Upper, self.wx.t(), self.gx.view());
-        s.qux
-            .product(Mode::Add, Part::All, self.wz.t(), self.gx.view());
+        let Self {
+            gx,
+            gz,
+            mx,
+            mz,
+            half,
+            ..
+        } = self;
+        mz.add_products(Part::All, &[plus(half.t(), gz)]);
+        mx.add_products(Part::All, &[plus(half.t(), gx)]);
         s.quu
-            .product(Mode::Add, Part::Upper, self.wz.t(), self.gz.view());
-        self.wx
-            .product(Mode::Add, Part::All, self.wg.left(), self.gx.view());
-        self.wz
-            .product(Mode::Add, Part::All, self.wg.left(), self.gz.view());
-        qxx.product(Mode::Add, Part::Upper, self.gx.t(), self.wx.view());
+            .add_products(Part::Upper, &[plus(mz.t(), gz), plus(gz.t(), mz)]);
         s.qux
-            .product(Mode::Add, Part::All, self.gz.t(), self.wx.view());
-        s.quu
-            .product(Mode::Add, Part::Upper, self.gz.t(), self.wz.view());
+            .add_products(Part::All, &[plus(mz.t(), gx), plus(gz.t(), mx)]);
+    }
+
+    /// Turns Q_xx into V_xx, given K_x and D K_x.
+    pub fn close(&self, qxx: &mut Mat, kx: &Mat, signed: &Mat) {
+        let Self { gx, mx, .. } = self;
+        qxx.add_products(
+            Part::Upper,
+            &[plus(mx.t(), gx), plus(gx.t(), mx), minus(kx.t(), signed)],
+        );
     }
 
     /// Adds the price of what the rows leave to Q_xx, Q_zx and Q_zz.
@@ -143,9 +231,9 @@ impl Nullspace {
             &mut s.leftover,
             stage.shape.nh,
         );
-        s.spare.gather(&stage.hu, 0..nh, basic);
+        s.spare.gather(&stage.hu, unscaled(0..nh), basic);
         ex.assign(stage.hx.view());
-        ez.gather(&stage.hu, 0..nh, free);
+        ez.gather(&stage.hu, unscaled(0..nh), free);
         for (left, by_basic) in [(&mut *ex, &self.gx), (&mut *ez, &self.gz)] {
             left.product(Mode::Add, Part::All, s.spare.left(), by_basic.view());
             left.padded_mut()
@@ -215,53 +303,56 @@ impl Nullspace {
     /// The same for the gradient, which turns Q_u into Q_z. `miss` gets g's effect on the endpoint.
     pub fn reduce_gradient(&mut self, h: &[f64], qx: &mut [f64], qu: &mut [f64], miss: &mut [f64]) {
         let (basic, free) = self.order.split_at(self.rank);
-        for (to, &i) in self.basic_gradient.iter_mut().zip(basic) {
+        let Self {
+            g,
+            basic_gradient: qb,
+            ..
+        } = self;
+        combine(g, Start::Zero, -1.0, &[(&self.inverse, h)]);
+        for (to, &i) in qb.iter_mut().zip(basic) {
             *to = qu[i];
         }
         for (to, &i) in free.iter().enumerate() {
             qu[to] = qu[i];
         }
-        self.g.fill(0.0);
-        self.inverse.apply(-1.0, h, &mut self.g);
-        self.gx.apply_transposed(1.0, &self.basic_gradient, qx);
-        self.gz.apply_transposed(1.0, &self.basic_gradient, qu);
-        self.wx.apply_transposed(1.0, &self.g, qx);
-        self.wz.apply_transposed(1.0, &self.g, qu);
-        self.wg
-            .apply_transposed(1.0, &self.g, &mut self.basic_gradient);
-        self.basic_endpoint.apply_transposed(1.0, &self.g, miss);
+        self.half.apply_transposed(1.0, g, qb);
+        self.basic_endpoint.apply_transposed(1.0, g, miss);
+        combine_transposed(qu, Start::Kept, &[(1.0, &self.mz, g), (1.0, &self.gz, qb)]);
+        combine_transposed(qx, Start::Kept, &[(1.0, &self.mx, g), (1.0, &self.gx, qb)]);
     }
 
-    /// Writes δu from δz. Without `offset` it leaves out g.
-    pub fn expand(&self, offset: bool, x: &[f64], z: &[f64], u: &mut [f64], spare: &mut [f64]) {
-        let basic = &mut spare[..self.rank];
-        if offset {
-            basic.copy_from_slice(&self.g[..self.rank]);
+    /// Writes δu from δz, and δu_B to `basic`. Without `offset` it leaves out g.
+    pub fn expand(&self, offset: bool, x: &[f64], z: &[f64], u: &mut [f64], basic: &mut [f64]) {
+        let start = if offset {
+            Start::From(&self.g)
         } else {
-            basic.fill(0.0);
-        }
-        self.gx.apply(1.0, x, basic);
-        self.gz.apply(1.0, z, basic);
-        for (&i, &value) in self.order.iter().zip(basic.iter().chain(z)) {
-            u[i] = value;
+            Start::Zero
+        };
+        combine(basic, start, 1.0, &[(&self.gx, x), (&self.gz, z)]);
+        let (of_basic, of_free) = self.order.split_at(self.rank);
+        for (places, values) in [(of_basic, &*basic), (of_free, z)] {
+            places
+                .iter()
+                .zip(values)
+                .for_each(|(&i, &value)| u[i] = value);
         }
     }
 
     /// Writes γ⁺ = −Tᵀ (the gradient by u_B at the step).
     pub fn multiplier(
         &self,
-        x: &[f64],
-        z: &[f64],
-        beta: &[f64],
+        [x, z, basic, beta]: [&[f64]; 4],
         gamma: &mut [f64],
         spare: &mut [f64],
     ) {
-        spare[..self.rank].copy_from_slice(&self.basic_gradient[..self.rank]);
-        self.wx.apply(1.0, x, spare);
-        self.wz.apply(1.0, z, spare);
-        self.basic_endpoint.apply(1.0, beta, spare);
-        gamma.fill(0.0);
-        self.inverse.apply_transposed(-1.0, spare, gamma);
+        let terms = [
+            (&self.mx, x),
+            (&self.mz, z),
+            (&self.basic_endpoint, beta),
+            (&self.half, basic),
+        ];
+        combine(spare, Start::From(&self.basic_gradient), 1.0, &terms);
+        combine_transposed(gamma, Start::Zero, &[(-1.0, &self.inverse, spare)]);
     }
 
     /// Takes out of `h` the part that the basic entries can remove.

@@ -98,6 +98,11 @@ impl Riccati {
         }
     }
 
+    /// Has the next nullspaces owe nothing to those before.
+    pub fn forget_bases(&mut self) {
+        self.factors.iter_mut().for_each(Factor::forget_basis);
+    }
+
     /// Finds every node's nullspace. It must run whenever h_x or h_u change.
     pub fn find_bases(&mut self, stages: &[Stage], softness: Softness) {
         if let Method::Nullspace(pivoting) = self.method {
@@ -107,8 +112,10 @@ impl Riccati {
                 &mut self.basis_finders,
                 items,
                 &|finder, (stages, factors)| {
-                    for (stage, factor) in stages.iter().zip(factors) {
-                        factor.find_basis(stage, pivoting, softness, &mut finder.1);
+                    let mut next = None;
+                    for (stage, factor) in stages.iter().zip(factors).rev() {
+                        factor.find_basis(stage, next, pivoting, softness, &mut finder.1);
+                        next = Some(factor);
                     }
                 },
             );

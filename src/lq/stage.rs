@@ -1,7 +1,7 @@
 //! One node of the linear-quadratic problem.
 
 use super::Transition;
-use crate::matrix::{Mat, Mode, Part, Span, refill, zeros};
+use crate::matrix::{Mat, Mode, Part, Span, Start, combine, combine_transposed, refill, zeros};
 use crate::simd::Isa;
 
 /// A node's sizes. Its *signals* are the state x, the control u and the outputs y, in that order.
@@ -176,26 +176,39 @@ impl Stage {
     /// Writes the gradient by (δx, δu) of `by_signalᵀ e`.
     pub fn pull_back(&self, by_signal: &[f64], by_x: &mut [f64], by_u: &mut [f64]) {
         let Shape { nx, nu, .. } = self.shape;
-        by_x[..nx].copy_from_slice(&by_signal[..nx]);
-        by_u[..nu].copy_from_slice(&by_signal[nx..nx + nu]);
-        if by_signal[nx + nu..].iter().any(|slope| *slope != 0.0) {
-            self.jx.apply_transposed(1.0, &by_signal[nx + nu..], by_x);
-            self.ju.apply_transposed(1.0, &by_signal[nx + nu..], by_u);
+        let (of_x, of_u, of_y) = (
+            &by_signal[..nx],
+            &by_signal[nx..nx + nu],
+            &by_signal[nx + nu..],
+        );
+        if of_y.iter().any(|slope| *slope != 0.0) {
+            combine_transposed(by_x, Start::From(of_x), &[(1.0, &self.jx, of_y)]);
+            combine_transposed(by_u, Start::From(of_u), &[(1.0, &self.ju, of_y)]);
+        } else {
+            by_x[..nx].copy_from_slice(of_x);
+            by_u[..nu].copy_from_slice(of_u);
         }
     }
 
     /// `rows += factor · (h_x δx + h_u δu)`
     pub fn add_row_change(&self, factor: f64, step: &[f64], rows: &mut [f64]) {
-        self.hx.apply(factor, step, rows);
-        self.hu.apply(factor, &step[self.shape.nx..], rows);
+        combine(
+            rows,
+            Start::Kept,
+            factor,
+            &[(&self.hx, step), (&self.hu, &step[self.shape.nx..])],
+        );
     }
 
     /// Fills in δy from δx and δu.
     pub fn push_forward(&self, signals: &mut [f64]) {
         let (z, y) = signals.split_at_mut(self.shape.first_output());
-        y.fill(0.0);
-        self.jx.apply(1.0, z, y);
-        self.ju.apply(1.0, &z[self.shape.nx..], y);
+        combine(
+            y,
+            Start::Zero,
+            1.0,
+            &[(&self.jx, z), (&self.ju, &z[self.shape.nx..])],
+        );
     }
 }
 

@@ -467,7 +467,7 @@ fn a_row_with_no_control_in_it_is_priced_and_not_lost() {
             }
         }
         let softness = Softness {
-            below: 1e-6,
+            weak: 1e-6,
             price: PRICE,
         };
         let steps =

@@ -1,7 +1,7 @@
 //! The Jacobians f_x and f_u of a step, and the products with them that the passes need.
 
 use super::stage::Quadratic;
-use crate::matrix::{Mat, Mode, Part, add_scaled, dot, scale_into};
+use crate::matrix::{Mat, Mode, Part, Run, add_scaled, dot, runs};
 use crate::simd::{Isa, Lanes, MAX_LANES, dispatch};
 
 /// A 6 × 6 block, by padded rows.
@@ -66,10 +66,10 @@ impl Transition {
                 by_x.product(Mode::Set, Part::All, fx.t(), m.view());
                 by_u.product(Mode::Set, Part::All, fu.t(), m.view());
             }
-            Self::Integrator(step) => dispatch!(m.isa(), T => {
-                step.mix_rows::<T>(m, by_x);
-                step.kick_rows::<T>(by_x, by_u);
-            }),
+            Self::Integrator(step) => {
+                by_x.assign(m.view());
+                step.mix_rows(by_x, by_u);
+            }
         }
     }
 
@@ -84,19 +84,11 @@ impl Transition {
                 scratch.product(Mode::Set, Part::All, value.left(), fu.view());
                 q.uu.product(Mode::Set, Part::All, fu.t(), scratch.view());
             }
-            Self::Integrator(step) => dispatch!(value.isa(), T => {
-                let n = value.rows() / 2;
-                step.mix_columns::<T>(value, scratch);
-                step.mix_rows::<T>(scratch, q.xx);
-                step.kick_rows::<T>(q.xx, q.ux);
-                q.uu.clear();
-                for i in 0..n {
-                    let (to, from) = (q.uu.padded_row_mut(i), &q.ux.row(i)[n..]);
-                    for j in (0..n).step_by(T::COUNT) {
-                        (T::load_part(&from[j..n.min(j + T::COUNT)]) * T::splat(step.kick)).store(&mut to[j..]);
-                    }
-                }
-            }),
+            Self::Integrator(step) => {
+                step.mix_columns(value, q.xx);
+                step.mix_rows(q.xx, q.ux);
+                step.kick_columns(q.ux, q.uu);
+            }
         }
     }
 }
@@ -147,86 +139,93 @@ impl Integrator {
         }
     }
 
-    /// `to = f_xᵀ from`
-    #[inline(always)]
-    fn mix_rows<T: Lanes>(&self, from: &Mat, to: &mut Mat) {
-        let (n, stride) = (from.rows() / 2, from.stride());
-        let (to_q, to_v) = to.padded_mut().split_at_mut(n * stride);
-        for i in self.first_plain()..n {
-            let (q, v) = (from.padded_row(i), from.padded_row(n + i));
-            let (to_q, to_v) = (
-                &mut to_q[i * stride..][..stride],
-                &mut to_v[i * stride..][..stride],
-            );
-            for j in (0..stride).step_by(T::COUNT) {
-                let q = T::load(&q[j..]);
-                q.store(&mut to_q[j..]);
-                q.mul_add(T::splat(self.drift), T::load(&v[j..]))
-                    .store(&mut to_v[j..]);
+    /// `by_u = f_uᵀ m`, and then `m ← f_xᵀ m`.
+    fn mix_rows(&self, m: &mut Mat, by_u: &mut Mat) {
+        let (isa, n, stride) = (m.isa(), m.rows() / 2, m.stride());
+        let (q, v) = m.padded_mut().split_at_mut(n * stride);
+        let (a, others) = by_u.padded_mut().split_at_mut(n * stride);
+        let (v, plain) = (&mut v[..q.len()], self.first_plain() * stride);
+        dispatch!(isa, T => {
+            let (kick, drift) = (T::splat(self.kick), T::splat(self.drift));
+            let rows = (q[plain..].chunks_exact(T::COUNT))
+                .zip(v[plain..].chunks_exact_mut(T::COUNT))
+                .zip(a[plain..].chunks_exact_mut(T::COUNT));
+            for ((q, v), a) in rows {
+                let mixed = T::load(q).mul_add(drift, T::load(v));
+                mixed.store(v);
+                (mixed * kick).store(a);
             }
-        }
-        if let Some([a, b]) = self.base.as_deref() {
+            let Some([of_q, of_v]) = self.base.as_deref() else { return };
             for j in (0..stride).step_by(T::COUNT) {
-                let mut q = [T::zero(); 6];
-                for (k, q) in q.iter_mut().enumerate() {
-                    *q = T::load(&from.padded_row(k)[j..]);
+                let mut old = [T::zero(); 6];
+                for (k, old) in old.iter_mut().enumerate() {
+                    *old = T::load(&q[k * stride + j..]);
                 }
                 for i in 0..6 {
-                    let (mut by_q, mut by_v) = (T::zero(), T::load(&from.padded_row(n + i)[j..]));
+                    let at = i * stride + j;
+                    let (mut by_q, mut by_v) = (T::zero(), T::load(&v[at..]));
                     for k in 0..6 {
-                        by_q = q[k].mul_add(T::splat(a[k][i]), by_q);
-                        by_v = q[k].mul_add(T::splat(b[k][i]), by_v);
+                        by_q = old[k].mul_add(T::splat(of_q[k][i]), by_q);
+                        by_v = old[k].mul_add(T::splat(of_v[k][i]), by_v);
                     }
-                    by_q.store(&mut to_q[i * stride + j..]);
-                    by_v.store(&mut to_v[i * stride + j..]);
+                    by_q.store(&mut q[at..]);
+                    by_v.store(&mut v[at..]);
+                    (by_v * kick).store(&mut a[at..]);
                 }
             }
-        }
+        });
+        others.fill(0.0);
     }
 
-    /// `to = from f_x`. In place, loads would stall on the masked stores before them.
-    #[inline(always)]
-    fn mix_columns<T: Lanes>(&self, from: &Mat, to: &mut Mat) {
-        let (n, drift) = (from.cols() / 2, T::splat(self.drift));
-        let whole = (n - 1) / T::COUNT * T::COUNT;
-        to.resize(from.rows(), from.cols());
-        for i in 0..from.rows() {
-            let (row, out) = (from.padded_row(i), to.padded_row_mut(i));
-            for j in (0..n).step_by(T::COUNT) {
-                T::load(&row[j..]).store(&mut out[j..]);
+    /// `to = from f_x`. In place, loads would stall on the stores before them.
+    fn mix_columns(&self, from: &Mat, to: &mut Mat) {
+        to.assign(from.view());
+        let (n, plain, stride) = (from.cols() / 2, self.first_plain(), from.stride());
+        let (to, all) = (to.padded_mut(), from.padded());
+        dispatch!(from.isa(), T => {
+            // The last run ends with the row, and may cover some of the one before.
+            let (whole, drift) = ((n - plain) / T::COUNT, self.drift);
+            for (to, row) in to.chunks_exact_mut(stride).zip(all.chunks_exact(stride)) {
+                let ((q, v), to_v) = (row[..2 * n].split_at(n), &mut to[n..2 * n]);
+                if n < T::COUNT {
+                    T::load_part(q).mul_add(T::splat(drift), T::load_part(v)).store_part(to_v);
+                    continue;
+                }
+                for j in (0..=whole).map(|j| (plain + j * T::COUNT).min(n - T::COUNT)) {
+                    T::load(&q[j..]).mul_add(T::splat(drift), T::load(&v[j..])).store(&mut to_v[j..]);
+                }
             }
-            let ((q, v), (out_q, out_v)) = (row[..2 * n].split_at(n), out[..2 * n].split_at_mut(n));
-            for j in (0..whole).step_by(T::COUNT) {
-                T::load(&q[j..])
-                    .mul_add(drift, T::load(&v[j..]))
-                    .store(&mut out_v[j..]);
-            }
-            T::load_part(&q[whole..])
-                .mul_add(drift, T::load_part(&v[whole..]))
-                .store_part(&mut out_v[whole..]);
-            let Some([a, b]) = self.base.as_deref() else {
-                continue;
-            };
+            let Some([a, b]) = self.base.as_deref() else { return };
             for j in (0..6).step_by(T::COUNT) {
-                let part = j..6.min(j + T::COUNT);
-                let (mut by_q, mut by_v) = (T::zero(), T::load_part(&v[part.clone()]));
-                for (k, &entry) in q[..6].iter().enumerate() {
-                    by_q = T::splat(entry).mul_add(T::load(&a[k][j..]), by_q);
-                    by_v = T::splat(entry).mul_add(T::load(&b[k][j..]), by_v);
+                // Likewise.
+                let j = j.min(6_usize.saturating_sub(T::COUNT));
+                let len = T::COUNT.min(6);
+                let (mut of_q, mut of_v) = ([T::zero(); 6], [T::zero(); 6]);
+                for k in 0..6 {
+                    (of_q[k], of_v[k]) = (T::load(&a[k][j..]), T::load(&b[k][j..]));
                 }
-                by_q.store_part(&mut out_q[part.clone()]);
-                by_v.store_part(&mut out_v[part]);
+                for (to, row) in to.chunks_exact_mut(stride).zip(all.chunks_exact(stride)) {
+                    let (mut by_q, mut by_v) = (T::zero(), T::load_part(&row[n + j..][..len]));
+                    for (k, &entry) in row[..6].iter().enumerate() {
+                        by_q = T::splat(entry).mul_add(of_q[k], by_q);
+                        by_v = T::splat(entry).mul_add(of_v[k], by_v);
+                    }
+                    by_q.store_part(&mut to[j..][..len]);
+                    by_v.store_part(&mut to[n + j..][..len]);
+                }
             }
-        }
+        });
     }
 
-    /// `by_u = f_uᵀ m`, given `by_x = f_xᵀ m`.
-    #[inline(always)]
-    fn kick_rows<T: Lanes>(&self, by_x: &Mat, by_u: &mut Mat) {
-        let (n, stride) = (by_x.rows() / 2, by_x.stride());
-        for i in 0..n {
-            scale_into::<T>(by_u.padded_row_mut(i), self.kick, by_x.padded_row(n + i));
-        }
-        by_u.padded_mut()[n * stride..].fill(0.0);
+    /// `to = m f_u`, given `by_x = m f_x`.
+    fn kick_columns(&self, by_x: &Mat, to: &mut Mat) {
+        to.clear();
+        let (n, stride, to) = (by_x.cols() / 2, to.stride(), to.padded_mut());
+        dispatch!(by_x.isa(), T => runs!(0, n.div_ceil(T::COUNT), |j, WIDTH| {
+            for (i, row) in by_x.padded().chunks_exact(by_x.stride()).take(n).enumerate() {
+                let row = Run::<T, WIDTH>::load_part(&row[n + j..2 * n]);
+                row.times(self.kick).store(&mut to[i * stride + j..]);
+            }
+        }));
     }
 }

@@ -1,6 +1,6 @@
 //! Cholesky factors.
 
-use super::{Mat, add_into};
+use super::{Mat, Run, add_into, runs};
 use crate::simd::{Lanes, dispatch};
 
 impl Mat {
@@ -58,52 +58,54 @@ fn inverse_cholesky<T: Lanes>(
     stride: usize,
     tolerance: f64,
 ) -> bool {
-    let (index, end) = (
-        T::load(&[0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0]),
-        n.div_ceil(T::COUNT) * T::COUNT,
-    );
+    let end = stride / T::COUNT;
     for i in 0..n {
         let ((done, row), (inverse_done, inverse_row)) =
             (a.split_at_mut(i * stride), inverse.split_at_mut(i * stride));
-        let first = i / T::COUNT * T::COUNT;
-        let mut pivot = row[i];
+        let (first, diagonal) = (i / T::COUNT, row[i]);
+        let mut pivot = diagonal;
         for k in 0..i {
             pivot -= done[k * stride + i] * done[k * stride + i];
         }
-        if !(pivot > tolerance * row[i].abs() && pivot < f64::INFINITY) {
+        if !(pivot > tolerance * diagonal.abs() && pivot < f64::INFINITY) {
             return false;
         }
-        let scale = T::splat(pivot.sqrt().recip());
-        for j in (first..end).step_by(T::COUNT) {
-            (subtract_rows(T::load(&row[j..]), done, done, stride, (0, i), j) * scale)
-                .store(&mut row[j..]);
-        }
-        for j in (0..=first).step_by(T::COUNT) {
-            let away = index - T::splat((i - j) as f64);
-            let unit = (away * away).if_above(T::zero(), T::zero(), T::splat(1.0));
-            (subtract_rows(unit, done, inverse_done, stride, (j, i), j) * scale)
-                .store(&mut inverse_row[j..]);
-        }
-        for j in (first + T::COUNT..end).step_by(T::COUNT) {
-            T::zero().store(&mut inverse_row[j..]);
-        }
+        // The root and the division do not wait for each other.
+        let scale = pivot.sqrt() * pivot.recip();
+        runs!(first, end, |j, WIDTH| {
+            let left =
+                subtract_rows::<T, WIDTH>(Run::load(&row[j..]), done, done, stride, (0, i), j);
+            left.times(scale).store(&mut row[j..]);
+        });
+        runs!(0, end, |j, WIDTH| {
+            let unit = Run::<T, WIDTH>::unit(i as isize - j as isize);
+            let left = subtract_rows(unit, done, inverse_done, stride, (j, i), j);
+            left.times(scale).store(&mut inverse_row[j..]);
+        });
     }
     true
 }
 
 /// `from − Σ factors[k][i] · rows[k][j..]` over k from `first` up to i.
 #[inline(always)]
-fn subtract_rows<T: Lanes>(
-    mut from: T,
+fn subtract_rows<T: Lanes, const WIDTH: usize>(
+    mut from: Run<T, WIDTH>,
     factors: &[f64],
     rows: &[f64],
     stride: usize,
     (first, i): (usize, usize),
     j: usize,
-) -> T {
+) -> Run<T, WIDTH> {
+    assert!(i < stride && j + WIDTH * T::COUNT <= stride);
+    let (factors, rows) = (factors[..i * stride].as_ptr(), rows[..i * stride].as_ptr());
     for k in first..i {
-        from =
-            T::splat(factors[k * stride + i]).neg_mul_add(T::load(&rows[k * stride + j..]), from);
+        // SAFETY: both lie within row k, as was checked above once and not for each row.
+        from = unsafe {
+            from.minus(
+                *factors.add(k * stride + i),
+                Run::read(rows.add(k * stride + j)),
+            )
+        };
     }
     from
 }

@@ -5,14 +5,20 @@
 
 mod cholesky;
 mod elimination;
+mod inverse;
 mod product;
+mod run;
 mod vector;
 
 pub(crate) use elimination::{Elimination, Pivoting};
-pub(crate) use product::{Mode, Part, Span};
-pub(crate) use vector::{add_scaled, dot, greatest_of, largest, norm, sum_of};
+pub(crate) use product::{Mode, Part, Span, minus, plus};
+pub(crate) use vector::{
+    Start, add_scaled, combine, combine_transposed, dot, greatest_of, largest, norm, sum_of,
+};
 
-use std::ops::{Index, IndexMut, Range};
+pub(crate) use run::{Run, runs};
+
+use std::ops::{Index, IndexMut};
 
 use crate::simd::{Isa, Lanes, MAX_LANES, dispatch};
 
@@ -27,10 +33,9 @@ pub(crate) struct Mat {
     stride: usize,
 }
 
-/// Some rows of a matrix.
+/// A matrix to read.
 #[derive(Clone, Copy)]
 pub(crate) struct View<'a> {
-    isa: Isa,
     data: &'a [f64],
     rows: usize,
     cols: usize,
@@ -50,13 +55,17 @@ pub(crate) fn refill(list: &mut Vec<f64>, len: usize) {
     list.resize(len, 0.0);
 }
 
+#[inline(always)]
+fn padded(isa: Isa, cols: usize) -> usize {
+    (cols + isa.lanes() - 1) & !(isa.lanes() - 1)
+}
+
 impl Mat {
     pub fn new(isa: Isa, rows: usize, cols: usize) -> Self {
-        let stride = cols.next_multiple_of(MAX_LANES);
-        let storage = zeros(if rows * stride == 0 {
-            0
-        } else {
-            rows * stride + MAX_LANES - 1
+        let stride = padded(isa, cols);
+        let storage = zeros(match rows * stride {
+            0 => 0,
+            len => len + MAX_LANES - 1,
         });
         let start = storage
             .as_ptr()
@@ -90,10 +99,15 @@ impl Mat {
     /// Changes the size, which leaves the entries meaningless.
     #[inline(always)]
     pub fn resize(&mut self, rows: usize, cols: usize) {
-        (self.rows, self.cols, self.stride) = (rows, cols, cols.next_multiple_of(MAX_LANES));
+        (self.rows, self.cols, self.stride) = (rows, cols, padded(self.isa, cols));
     }
 
     /// Every row, with its padding.
+    #[inline(always)]
+    pub fn padded(&self) -> &[f64] {
+        &self.storage[self.start..][..self.rows * self.stride]
+    }
+
     #[inline(always)]
     pub fn padded_mut(&mut self) -> &mut [f64] {
         &mut self.storage[self.start..][..self.rows * self.stride]
@@ -126,17 +140,9 @@ impl Mat {
 
     #[inline(always)]
     pub fn view(&self) -> View<'_> {
-        self.band(0..self.rows)
-    }
-
-    #[inline(always)]
-    pub fn band(&self, rows: Range<usize>) -> View<'_> {
-        let data = &self.storage
-            [self.start + rows.start * self.stride..self.start + rows.end * self.stride];
         View {
-            isa: self.isa,
-            data,
-            rows: rows.len(),
+            data: self.padded(),
+            rows: self.rows,
             cols: self.cols,
             stride: self.stride,
         }
@@ -160,33 +166,54 @@ impl Mat {
 
     /// Becomes these rows of `from`, in this order.
     pub fn gather_rows(&mut self, from: &Self, order: &[usize]) {
-        self.resize(order.len(), from.cols);
-        dispatch!(self.isa, T => for (i, &source) in order.iter().enumerate() {
-            scale_into::<T>(self.padded_row_mut(i), 1.0, from.padded_row(source));
-        });
-    }
-
-    /// Becomes the entries of `from` in these rows and columns.
-    pub fn gather(
-        &mut self,
-        from: &Self,
-        rows: impl ExactSizeIterator<Item = usize>,
-        cols: &[usize],
-    ) {
-        self.resize(rows.len(), cols.len());
-        for (i, source) in rows.enumerate() {
-            let source = from.row(source);
-            for (to, &j) in self.row_mut(i).iter_mut().zip(cols) {
-                *to = source[j];
-            }
-        }
+        self.scale_rows_of(from, order.iter().map(|&i| (i, 1.0)));
     }
 
     /// Becomes diag(`factors`) · `from`.
     pub fn scale_rows(&mut self, factors: &[f64], from: &Self) {
-        self.resize(from.rows, from.cols);
-        dispatch!(self.isa, T => for (i, &factor) in factors[..from.rows].iter().enumerate() {
-            scale_into::<T>(self.padded_row_mut(i), factor, from.padded_row(i));
+        self.scale_rows_of(from, factors[..from.rows].iter().copied().enumerate());
+    }
+
+    /// Becomes these rows of `from`, each times its factor.
+    #[inline(always)]
+    fn scale_rows_of(
+        &mut self,
+        from: &Self,
+        rows: impl ExactSizeIterator<Item = (usize, f64)> + Clone,
+    ) {
+        self.resize(rows.len(), from.cols);
+        let (stride, to, from) = (from.stride, self.padded_mut(), from);
+        let all = from.view().data;
+        dispatch!(from.isa, T => runs!(0, stride / T::COUNT, |j, WIDTH| {
+            for (i, (source, factor)) in rows.clone().enumerate() {
+                let row = Run::<T, WIDTH>::load(&all[source * stride + j..]);
+                row.times(factor).store(&mut to[i * stride + j..]);
+            }
+        }));
+    }
+
+    /// Becomes the entries of `from` in these rows and columns, each row times its factor.
+    pub fn gather(
+        &mut self,
+        from: &Self,
+        rows: impl ExactSizeIterator<Item = (usize, f64)> + Clone,
+        cols: &[usize],
+    ) {
+        self.resize(rows.len(), cols.len());
+        let (stride, to, all) = (self.stride, self.padded_mut(), from.view().data);
+        dispatch!(from.isa, T => for (j, cols) in cols.chunks(T::COUNT).enumerate() {
+            let mut places = [0; MAX_LANES];
+            for (lane, place) in places[..T::COUNT].iter_mut().enumerate() {
+                *place = cols[lane.min(cols.len() - 1)];
+                assert!(*place < from.stride);
+            }
+            for (i, (source, factor)) in rows.clone().enumerate() {
+                let (source, mut entries) = (&all[source * from.stride..][..from.stride], T::zero());
+                for (entry, &place) in entries.lanes_mut().iter_mut().zip(&places) {
+                    *entry = source[place];
+                }
+                (entries * T::splat(factor)).store(&mut to[i * stride + j * T::COUNT..]);
+            }
         });
     }
 
@@ -211,15 +238,11 @@ impl Mat {
     }
 }
 
-/// `to ← factor · from`, for whole vectors.
-#[inline(always)]
-pub(crate) fn scale_into<T: Lanes>(to: &mut [f64], factor: f64, from: &[f64]) {
-    for (to, from) in to
-        .chunks_exact_mut(T::COUNT)
-        .zip(from.chunks_exact(T::COUNT))
-    {
-        (T::load(from) * T::splat(factor)).store(to);
-    }
+/// These rows as they are, for [`Mat::gather`].
+pub(crate) fn unscaled(
+    rows: impl ExactSizeIterator<Item = usize> + Clone,
+) -> impl ExactSizeIterator<Item = (usize, f64)> + Clone {
+    rows.map(|row| (row, 1.0))
 }
 
 /// `to += factor · from`, for whole vectors.
@@ -237,23 +260,34 @@ pub(crate) fn add_into<T: Lanes>(to: &mut [f64], factor: f64, from: &[f64]) {
 
 #[inline(always)]
 fn mirror<T: Lanes>(data: &mut [f64], n: usize, stride: usize) {
-    let index = T::load(&[0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0]);
-    for i in (0..n).step_by(T::COUNT) {
-        for j in (i..n).step_by(T::COUNT) {
-            let mut block = [T::zero(); MAX_LANES];
-            for (k, to) in block[..T::COUNT].iter_mut().enumerate() {
-                *to = T::load(&data[(i + k).min(n - 1) * stride + j..]);
+    assert!(data.len() >= n * stride && stride >= n && stride.is_multiple_of(T::COUNT));
+    let data = data.as_mut_ptr();
+    // SAFETY: every row is below n, and every vector starts at a multiple of the lanes below n.
+    // Bounds checks would cost more than the moves.
+    unsafe {
+        let at = |i: usize, j: usize| data.add(i * stride + j).cast::<T>();
+        for i in (0..n).step_by(T::COUNT) {
+            let (mut block, rows) = ([T::zero(); MAX_LANES], n - i);
+            for j in (0..i).step_by(T::COUNT) {
+                for (k, to) in block[..T::COUNT].iter_mut().enumerate() {
+                    *to = at(j + k, i).read_unaligned();
+                }
+                T::transpose(&mut block);
+                for (k, &from) in block[..T::COUNT].iter().enumerate() {
+                    if k < rows {
+                        at(i + k, j).write_unaligned(from);
+                    }
+                }
             }
+            for (k, to) in block[..T::COUNT].iter_mut().enumerate() {
+                *to = at(i + k.min(rows - 1), i).read_unaligned();
+            }
+            let upper = block;
             T::transpose(&mut block);
-            for (k, &from) in block[..T::COUNT].iter().enumerate() {
-                if j + k < n {
-                    let to = &mut data[(j + k) * stride + i..];
-                    let row = if i == j {
-                        T::splat(k as f64).if_above(index, from, T::load(to))
-                    } else {
-                        from
-                    };
-                    row.store(to);
+            for k in 1..T::COUNT {
+                if k < rows {
+                    let row = T::splat(k as f64).if_above(T::places(), block[k], upper[k]);
+                    at(i + k, i).write_unaligned(row);
                 }
             }
         }

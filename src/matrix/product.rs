@@ -1,7 +1,7 @@
 //! The product of two matrices, in tiles that stay in registers.
 
-use super::{Mat, View};
-use crate::simd::{Lanes, dispatch};
+use super::{Mat, Run, View};
+use crate::simd::{Lanes, Strips, dispatch};
 
 /// What a product does to its destination.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -93,22 +93,61 @@ impl Mat {
     }
 
     /// Combines `a · b` into this matrix. Setting gives it the product's size.
+    #[inline(always)]
     pub fn product(&mut self, mode: Mode, part: Part, a: Left<'_>, b: View<'_>) {
-        if matches!(mode, Mode::Set | Mode::SetNegated) {
+        let (keep, negated) = match mode {
+            Mode::Set => (false, false),
+            Mode::SetNegated => (false, true),
+            Mode::Add => (true, false),
+            Mode::Subtract => (true, true),
+        };
+        if !keep {
             self.resize(a.rows, b.cols);
-        } else if a.depth == 0 {
-            return;
         }
-        assert!(self.rows == a.rows && self.cols == b.cols && a.depth == b.rows);
-        let isa = self.isa;
+        if !keep || a.depth > 0 {
+            self.sum(keep, part, &[Term { a, b, negated }]);
+        }
+    }
+
+    /// Adds several products in one pass over this matrix.
+    #[inline(always)]
+    pub fn add_products(&mut self, part: Part, terms: &[Term<'_>]) {
+        self.sum(true, part, terms);
+    }
+
+    fn sum(&mut self, keep: bool, part: Part, terms: &[Term<'_>]) {
+        for Term { a, b, .. } in terms {
+            assert!(self.rows == a.rows && a.depth == b.rows);
+            assert!(self.cols == b.cols && self.stride == b.stride);
+        }
         let job = Job {
             c: self.padded_mut().as_mut_ptr(),
-            a,
-            b,
-            mode,
+            rows: self.rows,
+            stride: self.stride,
+            keep,
+            terms,
         };
-        dispatch!(isa, T => job.run::<T>(part));
+        dispatch!(self.isa, T => job.run::<T>(part));
     }
+}
+
+/// One product of a sum.
+pub(crate) struct Term<'a> {
+    a: Left<'a>,
+    b: View<'a>,
+    negated: bool,
+}
+
+#[inline(always)]
+pub(crate) fn plus<'a>(a: Left<'a>, b: &'a Mat) -> Term<'a> {
+    let (b, negated) = (b.view(), false);
+    Term { a, b, negated }
+}
+
+#[inline(always)]
+pub(crate) fn minus<'a>(a: Left<'a>, b: &'a Mat) -> Term<'a> {
+    let (b, negated) = (b.view(), true);
+    Term { a, b, negated }
 }
 
 impl<'a> Left<'a> {
@@ -144,35 +183,32 @@ impl<'a> Left<'a> {
     }
 }
 
-/// A product whose sizes agree. `c` has `a`'s rows and `b`'s stride.
+/// A sum of products whose sizes agree with those of `c`.
 struct Job<'a> {
     c: *mut f64,
-    a: Left<'a>,
-    b: View<'a>,
-    mode: Mode,
+    rows: usize,
+    stride: usize,
+    keep: bool,
+    terms: &'a [Term<'a>],
 }
 
 impl Job<'_> {
     #[inline(always)]
     fn run<T: Lanes>(&self, part: Part) {
-        let mut i = 0;
-        while i + 4 <= self.a.rows {
-            self.strip::<T, 4>(i, part);
-            i += 4;
-        }
-        if i + 2 <= self.a.rows {
-            self.strip::<T, 2>(i, part);
-            i += 2;
-        }
-        if i < self.a.rows {
-            self.strip::<T, 1>(i, part);
+        for i in (0..self.rows).step_by(4) {
+            let first = if part == Part::Upper { i / T::COUNT } else { 0 };
+            match self.rows - i {
+                1 => self.strip::<T, 1>(i, first),
+                2 => self.strip::<T, 2>(i, first),
+                3 => self.strip::<T, 3>(i, first),
+                _ => self.strip::<T, 4>(i, first),
+            }
         }
     }
 
     #[inline(always)]
-    fn strip<T: Lanes, const ROWS: usize>(&self, i: usize, part: Part) {
-        let (span, end) = (self.a.span(i, ROWS), self.b.cols.div_ceil(T::COUNT));
-        let mut j = if part == Part::Upper { i / T::COUNT } else { 0 };
+    fn strip<T: Lanes, const ROWS: usize>(&self, i: usize, mut j: usize) {
+        let end = self.stride / T::COUNT;
         while j < end {
             // A last tile of one vector would wait on its own sums, so the last two share evenly.
             let width = if end - j <= T::TILE {
@@ -181,56 +217,51 @@ impl Job<'_> {
                 T::TILE.min((end - j).div_ceil(2))
             };
             match width {
-                5 if T::TILE >= 5 => self.tile::<T, ROWS, 5>(i, j, span),
-                4 if T::TILE >= 4 => self.tile::<T, ROWS, 4>(i, j, span),
-                3 if T::TILE >= 3 => self.tile::<T, ROWS, 3>(i, j, span),
-                2 if T::TILE >= 2 => self.tile::<T, ROWS, 2>(i, j, span),
-                _ => self.tile::<T, ROWS, 1>(i, j, span),
+                5 if T::TILE >= 5 => self.tile::<T, ROWS, 5>(i, j),
+                4 if T::TILE >= 4 => self.tile::<T, ROWS, 4>(i, j),
+                3 if T::TILE >= 3 => self.tile::<T, ROWS, 3>(i, j),
+                2 if T::TILE >= 2 => self.tile::<T, ROWS, 2>(i, j),
+                _ => self.tile::<T, ROWS, 1>(i, j),
             }
             j += width;
         }
     }
 
     #[inline(always)]
-    fn tile<T: Lanes, const ROWS: usize, const WIDTH: usize>(
-        &self,
-        i: usize,
-        j: usize,
-        span: Span,
-    ) {
-        let (a, stride) = (&self.a, self.b.stride);
-        let mut sums = [[T::zero(); WIDTH]; ROWS];
+    fn tile<T: Lanes, const ROWS: usize, const WIDTH: usize>(&self, i: usize, j: usize) {
+        let (stride, mut sums) = (self.stride, [[T::zero(); WIDTH]; ROWS]);
         // SAFETY: bounds checks here would halve the speed. Rows i..i + ROWS exist in `a` and `c`,
         // the span lies within `a`'s depth, which is `b`'s rows, and vectors j..j + WIDTH lie
         // within a padded row of `b` and of `c`.
         unsafe {
-            for k in span.0..span.1 {
-                let from_a = a.data.as_ptr().add(i * a.row_stride + k * a.depth_stride);
-                let from_b = self.b.data.as_ptr().add(k * stride).cast::<T>().add(j);
-                let row = from_b.cast::<[T; WIDTH]>().read_unaligned();
-                for (r, sums) in sums.iter_mut().enumerate() {
-                    let factor = T::splat(*from_a.add(r * a.row_stride));
-                    for (sum, &entry) in sums.iter_mut().zip(&row) {
-                        *sum = factor.mul_add(entry, *sum);
-                    }
+            let c = self.c.add(i * stride + j * T::COUNT);
+            if self.keep {
+                for (r, sum) in sums.iter_mut().enumerate() {
+                    *sum = Run::read(c.add(r * stride)).0;
                 }
             }
-            let sign = T::splat(if matches!(self.mode, Mode::Set | Mode::Add) {
-                1.0
-            } else {
-                -1.0
-            });
-            let keep = matches!(self.mode, Mode::Add | Mode::Subtract);
-            for (r, sums) in sums.iter().enumerate() {
-                let to = self.c.add((i + r) * stride).cast::<T>().add(j);
-                for (w, &sum) in sums.iter().enumerate() {
-                    let old = if keep {
-                        to.add(w).read_unaligned()
-                    } else {
-                        T::zero()
-                    };
-                    to.add(w).write_unaligned(sum.mul_add(sign, old));
+            for Term { a, b, negated } in self.terms {
+                let (from, to) = a.span(i, ROWS);
+                if from >= to {
+                    continue;
                 }
+                let strips = Strips {
+                    left: (a.data.as_ptr()).add(i * a.row_stride + from * a.depth_stride),
+                    left_strides: [a.row_stride, a.depth_stride],
+                    right: b.data.as_ptr().add(from * stride + j * T::COUNT),
+                    right_stride: stride,
+                    depth: to - from,
+                };
+                match negated {
+                    true => T::add_product::<ROWS, WIDTH, true>(&mut sums, strips),
+                    false => T::add_product::<ROWS, WIDTH, false>(&mut sums, strips),
+                }
+            }
+            for (r, sum) in sums.iter().enumerate() {
+                Run(*sum).store(std::slice::from_raw_parts_mut(
+                    c.add(r * stride),
+                    WIDTH * T::COUNT,
+                ));
             }
         }
     }

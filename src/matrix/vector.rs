@@ -1,6 +1,6 @@
 //! Vectors, and their products with matrices.
 
-use super::{Mat, View};
+use super::{Mat, Run, runs};
 use crate::simd::{Lanes, MAX_LANES, dispatch};
 
 /// Folds `value(0..count)` in four chains, which the compiler can keep in vectors.
@@ -56,12 +56,37 @@ pub(crate) fn add_scaled(to: &mut [f64], factor: f64, from: &[f64]) {
 }
 
 impl Mat {
+    /// Writes the squared length of each row.
+    pub fn row_squares(&self, squares: &mut [f64]) {
+        dispatch!(self.isa, T => for (i, squares) in squares[..self.rows].iter_mut().enumerate() {
+            let parts = self.row(i).chunks_exact(T::COUNT);
+            let tail = T::load_part(parts.remainder());
+            let mut sum = tail * tail;
+            for part in parts {
+                sum = T::load(part).mul_add(T::load(part), sum);
+            }
+            *squares = sum.sum();
+        });
+    }
+
+    /// Multiplies each column by its factor.
+    pub fn scale_columns(&mut self, factors: &[f64]) {
+        let (isa, stride, factors) = (self.isa, self.stride, &factors[..self.cols]);
+        let all = self.padded_mut();
+        dispatch!(isa, T => for (j, factors) in factors.chunks(T::COUNT).enumerate() {
+            let factors = T::load_part(factors);
+            for row in all.chunks_exact_mut(stride) {
+                let part = &mut row[j * T::COUNT..];
+                (T::load(part) * factors).store(part);
+            }
+        });
+    }
+
     /// `y += sign · A x`
     #[inline(always)]
     pub fn apply(&self, sign: f64, x: &[f64], y: &mut [f64]) {
         if self.rows != 0 && self.cols != 0 {
-            let a = self.view();
-            dispatch!(a.isa, T => apply::<T>(a, sign, &x[..a.cols], &mut y[..a.rows]));
+            combine(y, Start::Kept, sign, &[(self, x)]);
         }
     }
 
@@ -69,47 +94,45 @@ impl Mat {
     #[inline(always)]
     pub fn apply_transposed(&self, sign: f64, x: &[f64], y: &mut [f64]) {
         if self.rows != 0 && self.cols != 0 {
-            let a = self.view();
-            dispatch!(a.isa, T => apply_transposed::<T>(a, sign, &x[..a.rows], &mut y[..a.cols]));
+            combine_transposed(y, Start::Kept, &[(sign, self, x)]);
         }
     }
 }
 
-/// `y += sign · sum`, for up to one vector.
-#[inline(always)]
-fn accumulate<T: Lanes>(y: &mut [f64], sign: f64, sum: T) {
-    if y.len() >= T::COUNT {
-        sum.mul_add(T::splat(sign), T::load(y)).store(y);
-    } else {
-        sum.mul_add(T::splat(sign), T::load_part(y)).store_part(y);
+/// What products are added to.
+#[derive(Clone, Copy)]
+pub(crate) enum Start<'a> {
+    Zero,
+    /// The destination as it is.
+    Kept,
+    From(&'a [f64]),
+}
+
+impl Start<'_> {
+    /// Its run from number `first` on, for the destination `y`.
+    #[inline(always)]
+    fn run<T: Lanes, const WIDTH: usize>(self, y: &[f64], first: usize) -> Run<T, WIDTH> {
+        match self {
+            Self::Zero => Run::zero(),
+            Self::Kept => Run::load_part(&y[first..]),
+            Self::From(list) => Run::load_part(&list[first..y.len()]),
+        }
     }
 }
 
-#[inline(always)]
-fn apply<T: Lanes>(a: View<'_>, sign: f64, x: &[f64], y: &mut [f64]) {
-    let whole = (a.cols - 1) / T::COUNT * T::COUNT;
-    let tail = T::load_part(&x[whole..]);
-    for i in (0..a.rows).step_by(T::COUNT) {
-        let (mut sums, mut rows) = ([T::zero(); MAX_LANES], [a.data.as_ptr(); MAX_LANES]);
-        // SAFETY: each pointer starts a row of `a`, and at most `cols` numbers are read from it.
-        // Bounds checks would cost more than the arithmetic.
-        unsafe {
-            for r in 0..T::COUNT {
-                rows[r] = rows[r].add((i + r).min(a.rows - 1) * a.stride);
-                sums[r] = T::load_part(std::slice::from_raw_parts(
-                    rows[r].add(whole),
-                    a.cols - whole,
-                )) * tail;
-            }
-            for (j, x) in x[..whole].chunks_exact(T::COUNT).enumerate() {
-                for r in 0..T::COUNT {
-                    sums[r] = rows[r]
-                        .cast::<T>()
-                        .add(j)
-                        .read_unaligned()
-                        .mul_add(T::load(x), sums[r]);
-                }
-            }
+/// `y = start + sign · Σ A x`, for at least one A. Lists may be longer than the matrices need.
+pub(crate) fn combine(y: &mut [f64], start: Start<'_>, sign: f64, terms: &[(&Mat, &[f64])]) {
+    let (isa, rows) = (terms[0].0.isa, terms[0].0.rows);
+    for (a, x) in terms {
+        assert!(a.isa == isa && a.rows == rows && x.len() >= a.cols);
+        a.view();
+    }
+    let y = &mut y[..rows];
+    dispatch!(isa, T => for i in (0..rows).step_by(T::COUNT) {
+        let mut sums = [T::zero(); MAX_LANES];
+        for (a, x) in terms {
+            // SAFETY: the sizes were checked above.
+            unsafe { add_dots(a, i, x, &mut sums) };
         }
         T::transpose(&mut sums);
         let mut count = T::COUNT;
@@ -119,42 +142,55 @@ fn apply<T: Lanes>(a: View<'_>, sign: f64, x: &[f64], y: &mut [f64]) {
                 sums[r] += sums[r + count];
             }
         }
-        accumulate(&mut y[i..], sign, sums[0]);
-    }
+        start.run::<T, 1>(y, i).plus(sign, Run([sums[0]])).store_part(&mut y[i..]);
+    });
 }
 
+/// Adds to each of `sums` the products, lane by lane, of `x` and a row of `a` from `first` on.
+///
+/// # Safety
+/// `a` must fit its storage and have the row `first`, and `x` must be as long as a row. Bounds
+/// checks would cost more than the arithmetic.
 #[inline(always)]
-fn apply_transposed<T: Lanes>(a: View<'_>, sign: f64, x: &[f64], y: &mut [f64]) {
-    let (mut j, end) = (0, a.cols.div_ceil(T::COUNT));
-    while j < end {
-        j += match end - j {
-            1 => columns::<T, 1>(a, sign, x, y, j),
-            2 => columns::<T, 2>(a, sign, x, y, j),
-            3 | 6 => columns::<T, 3>(a, sign, x, y, j),
-            4 | 7 | 8 => columns::<T, 4>(a, sign, x, y, j),
-            _ => columns::<T, 5>(a, sign, x, y, j),
-        };
-    }
-}
-
-#[inline(always)]
-fn columns<T: Lanes, const WIDTH: usize>(
-    a: View<'_>,
-    sign: f64,
-    x: &[f64],
-    y: &mut [f64],
-    first: usize,
-) -> usize {
-    let (mut sums, mut rows) = ([T::zero(); WIDTH], &a.data[first * T::COUNT..]);
-    for &factor in x {
-        let row = &rows[..WIDTH * T::COUNT];
-        for (w, sum) in sums.iter_mut().enumerate() {
-            *sum = T::load(&row[w * T::COUNT..]).mul_add(T::splat(factor), *sum);
+unsafe fn add_dots<T: Lanes>(a: &Mat, first: usize, x: &[f64], sums: &mut [T; MAX_LANES]) {
+    let (whole, mut rows) = (a.cols / T::COUNT, [a.storage.as_ptr(); MAX_LANES]);
+    // SAFETY: each pointer starts a row of `a`, and at most `cols` numbers are read from it.
+    unsafe {
+        for r in 0..T::COUNT {
+            rows[r] = rows[r].add(a.start + (first + r).min(a.rows - 1) * a.stride);
         }
-        rows = rows.get(a.stride..).unwrap_or_default();
+        for j in 0..whole {
+            let x = x.as_ptr().cast::<T>().add(j).read_unaligned();
+            for r in 0..T::COUNT {
+                sums[r] = (rows[r].cast::<T>().add(j).read_unaligned()).mul_add(x, sums[r]);
+            }
+        }
+        let (done, left) = (whole * T::COUNT, a.cols % T::COUNT);
+        if left > 0 {
+            let x = T::load_part(std::slice::from_raw_parts(x.as_ptr().add(done), left));
+            for r in 0..T::COUNT {
+                let tail = std::slice::from_raw_parts(rows[r].add(done), left);
+                sums[r] = T::load_part(tail).mul_add(x, sums[r]);
+            }
+        }
     }
-    for (w, &sum) in sums.iter().enumerate() {
-        accumulate(&mut y[(first + w) * T::COUNT..], sign, sum);
-    }
-    WIDTH
+}
+
+/// `y = start + Σ factor · Aᵀ x`, for at least one A. Lists may be longer than the matrices need.
+pub(crate) fn combine_transposed(y: &mut [f64], start: Start<'_>, terms: &[(f64, &Mat, &[f64])]) {
+    let (isa, cols, stride) = (terms[0].1.isa, terms[0].1.cols, terms[0].1.stride);
+    let y = &mut y[..cols];
+    dispatch!(isa, T => runs!(0, stride / T::COUNT, |j, WIDTH| {
+        let mut all = start.run::<T, WIDTH>(y, j);
+        for &(factor, a, x) in terms {
+            assert!(a.stride == stride);
+            let (mut sum, rows) = (Run::zero(), a.view().data.as_ptr());
+            for (i, &x) in x[..a.rows].iter().enumerate() {
+                // SAFETY: the run lies within a padded row. A bounds check would cost as much as it.
+                sum = sum.plus(x, unsafe { Run::read(rows.add(i * stride + j)) });
+            }
+            all = all.plus(factor, sum);
+        }
+        all.store_part(&mut y[j..]);
+    }));
 }

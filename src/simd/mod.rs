@@ -7,6 +7,7 @@
 #[cfg(all(target_arch = "aarch64", target_feature = "neon"))]
 mod neon;
 mod portable;
+mod tile;
 #[cfg(target_arch = "x86_64")]
 mod x86;
 
@@ -15,10 +16,11 @@ use std::ops::{Add, AddAssign, Div, Mul, Neg, Sub, SubAssign};
 #[cfg(all(target_arch = "aarch64", target_feature = "neon"))]
 pub(crate) use neon::Neon;
 pub(crate) use portable::Portable;
+pub(crate) use tile::Strips;
 #[cfg(target_arch = "x86_64")]
 pub(crate) use x86::{Avx2, Avx512, HasAvx2, HasAvx512};
 
-/// The most lanes of any path. Matrix rows are padded to a multiple of it.
+/// The most lanes of any path.
 pub(crate) const MAX_LANES: usize = 8;
 
 /// An instruction set. Only [`Isa::available`] gives out the wide ones, so holding one proves that
@@ -62,6 +64,17 @@ impl Isa {
         wide.into_iter()
             .flatten()
             .chain([Self::Portable, Self::Scalar])
+    }
+
+    /// The lanes of its vectors, which is a power of two.
+    #[inline(always)]
+    pub fn lanes(self) -> usize {
+        match self {
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx512(_) => 8,
+            Self::Scalar => 1,
+            _ => 4,
+        }
     }
 
     pub fn name(self) -> &'static str {
@@ -168,6 +181,25 @@ pub(crate) unsafe trait Lanes:
     fn lanes_mut(&mut self) -> &mut [f64] {
         // SAFETY: as in `lanes`.
         unsafe { std::slice::from_raw_parts_mut(std::ptr::from_mut(self).cast(), Self::COUNT) }
+    }
+
+    /// Adds the product of two strips to a tile of sums, or subtracts it.
+    ///
+    /// # Safety
+    /// The strips must have `ROWS` rows and `WIDTH` vectors, and a depth of at least 1.
+    #[inline(always)]
+    unsafe fn add_product<const ROWS: usize, const WIDTH: usize, const NEGATED: bool>(
+        sums: &mut [[Self; WIDTH]; ROWS],
+        strips: Strips,
+    ) {
+        // SAFETY: the caller's.
+        unsafe { strips.add_to::<Self, ROWS, WIDTH, NEGATED>(sums) }
+    }
+
+    /// 0, 1, 2 and so on.
+    #[inline(always)]
+    fn places() -> Self {
+        Self::load(&[0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0])
     }
 
     /// Loads the first `COUNT` numbers.
@@ -279,6 +311,7 @@ mod tests {
         for isa in Isa::available() {
             dispatch!(isa, T => {
                 let n = T::COUNT;
+                assert_eq!(n, isa.lanes());
                 let rows: [T; MAX_LANES] = std::array::from_fn(|i| T::load(&numbers[i * n..]));
                 let ([a, b, c, ..], mut turned) = (rows, rows);
                 T::transpose(&mut turned);

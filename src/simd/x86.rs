@@ -7,7 +7,7 @@
 use std::arch::x86_64::*;
 use std::marker::PhantomData;
 
-use super::{Lanes, MAX_LANES, operators};
+use super::{Lanes, MAX_LANES, Strips, operators};
 
 /// A proof that [`Avx512`] can run.
 ///
@@ -223,5 +223,78 @@ unsafe impl<P: HasAvx2> Lanes for Avx2<P> {
                 block[i + 2].0 = _mm256_permute2f128_pd::<0x31>(a[i], a[i + 2]);
             }
         }
+    }
+    #[inline(always)]
+    unsafe fn add_product<const ROWS: usize, const WIDTH: usize, const NEGATED: bool>(
+        sums: &mut [[Self; WIDTH]; ROWS],
+        strips: Strips,
+    ) {
+        match (ROWS, WIDTH) {
+            (4, 3) => unsafe { full_tile::<NEGATED>(&mut *sums.as_mut_ptr().cast(), strips) },
+            _ => unsafe { strips.add_to::<Self, ROWS, WIDTH, NEGATED>(sums) },
+        }
+    }
+}
+
+/// [`Lanes::add_product`] for the tile that takes all sixteen registers. The compiler keeps one of
+/// its sums in memory, which halves the speed of every product, so the loop is written out.
+#[inline]
+#[target_feature(enable = "avx2,fma")]
+unsafe fn full_tile<const NEGATED: bool>(sums: &mut [[__m256d; 3]; 4], strips: Strips) {
+    macro_rules! row {
+        ($op:literal, $factor:literal, $a:literal, $b:literal, $c:literal) => {
+            concat!(
+                "vbroadcastsd ymm15, qword ptr [",
+                $factor,
+                "]\n",
+                $op,
+                " ymm",
+                $a,
+                ", ymm15, ymm12\n",
+                $op,
+                " ymm",
+                $b,
+                ", ymm15, ymm13\n",
+                $op,
+                " ymm",
+                $c,
+                ", ymm15, ymm14",
+            )
+        };
+    }
+    macro_rules! tile {
+        ($op:literal) => {
+            std::arch::asm!(
+                "2:",
+                "vmovupd ymm12, [{right}]",
+                "vmovupd ymm13, [{right} + 32]",
+                "vmovupd ymm14, [{right} + 64]",
+                row!($op, "{left}", 0, 1, 2),
+                row!($op, "{left} + {one}", 3, 4, 5),
+                row!($op, "{left} + 2 * {one}", 6, 7, 8),
+                row!($op, "{left} + {three}", 9, 10, 11),
+                "add {left}, {left_stride}",
+                "add {right}, {right_stride}",
+                "dec {depth}",
+                "jnz 2b",
+                left = inout(reg) strips.left => _,
+                right = inout(reg) strips.right => _,
+                depth = inout(reg) strips.depth => _,
+                one = in(reg) 8 * strips.left_strides[0],
+                three = in(reg) 24 * strips.left_strides[0],
+                left_stride = in(reg) 8 * strips.left_strides[1],
+                right_stride = in(reg) 8 * strips.right_stride,
+                inout("ymm0") sums[0][0], inout("ymm1") sums[0][1], inout("ymm2") sums[0][2],
+                inout("ymm3") sums[1][0], inout("ymm4") sums[1][1], inout("ymm5") sums[1][2],
+                inout("ymm6") sums[2][0], inout("ymm7") sums[2][1], inout("ymm8") sums[2][2],
+                inout("ymm9") sums[3][0], inout("ymm10") sums[3][1], inout("ymm11") sums[3][2],
+                out("ymm12") _, out("ymm13") _, out("ymm14") _, out("ymm15") _,
+                options(readonly, nostack),
+            )
+        };
+    }
+    match NEGATED {
+        true => unsafe { tile!("vfnmadd231pd") },
+        false => unsafe { tile!("vfmadd231pd") },
     }
 }

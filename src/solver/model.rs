@@ -147,12 +147,11 @@ impl Model {
         let began = Instant::now();
         problem.linearize(nodes, &mut self.stages);
         let between = Instant::now();
-        let softness = aim.price().map(|price| Softness {
-            below: TUNING.weak_row,
-            price: TUNING.row_price * price,
-        });
-        self.riccati
-            .find_bases(&self.stages, softness.unwrap_or_default());
+        let softness = Softness {
+            weak: TUNING.weak_row,
+            price: TUNING.row_price * aim.price().unwrap_or(0.0),
+        };
+        self.riccati.find_bases(&self.stages, softness);
         self.timing.dynamics += between - began;
         self.timing.nullspaces += between.elapsed();
     }

@@ -210,6 +210,7 @@ impl Solver {
         let began = Instant::now();
         if !self.iterate.has_duals {
             self.finder.centring = Default::default();
+            self.model.riccati.forget_bases();
         }
         self.best.open_attempt(&self.iterate.nodes);
         self.iterate.start(problem, self.settings.tolerance);

@@ -1,0 +1,132 @@
+//! A few consecutive vectors of a row, which stay in registers.
+
+use crate::simd::Lanes;
+
+#[derive(Clone, Copy)]
+pub(crate) struct Run<T, const WIDTH: usize>(pub [T; WIDTH]);
+
+/// Covers the vectors from `$first` up to `$end` with runs. The body sees each run's first column,
+/// and its width as a constant, so that its loops over rows have no loop inside them.
+macro_rules! runs {
+    ($first:expr, $end:expr, |$column:ident, $width:ident| $body:expr) => {{
+        let (mut at, end): (usize, usize) = ($first, $end);
+        while at < end {
+            let $column = at * T::COUNT;
+            at += match end - at {
+                1 => runs!(@ 1, $width, $body),
+                2 => runs!(@ 2, $width, $body),
+                3 => runs!(@ 3, $width, $body),
+                4 | 7 | 8 => runs!(@ 4, $width, $body),
+                5 | 9 | 10 => runs!(@ 5, $width, $body),
+                _ => runs!(@ 6, $width, $body),
+            };
+        }
+    }};
+    (@ $count:literal, $width:ident, $body:expr) => {{
+        const $width: usize = $count;
+        $body;
+        $width
+    }};
+}
+pub(crate) use runs;
+
+impl<T: Lanes, const WIDTH: usize> Run<T, WIDTH> {
+    const LEN: usize = WIDTH * T::COUNT;
+
+    #[inline(always)]
+    pub fn zero() -> Self {
+        Self([T::zero(); WIDTH])
+    }
+
+    /// Loads the first numbers.
+    #[inline(always)]
+    pub fn load(from: &[f64]) -> Self {
+        // SAFETY: the slicing checks the length.
+        unsafe { Self::read(from[..Self::LEN].as_ptr()) }
+    }
+
+    /// # Safety
+    /// `from` must point to as many numbers as the run has.
+    #[inline(always)]
+    pub(super) unsafe fn read(from: *const f64) -> Self {
+        let mut run = Self::zero();
+        for (w, to) in run.0.iter_mut().enumerate() {
+            // SAFETY: the caller's.
+            *to = unsafe { from.cast::<T>().add(w).read_unaligned() };
+        }
+        run
+    }
+
+    /// Overwrites the first numbers.
+    #[inline(always)]
+    pub fn store(self, to: &mut [f64]) {
+        let to = &mut to[..Self::LEN];
+        for w in 0..WIDTH {
+            self.0[w].store(&mut to[w * T::COUNT..]);
+        }
+    }
+
+    /// As `load`, from a list that may end inside the last vector.
+    #[inline(always)]
+    pub fn load_part(from: &[f64]) -> Self {
+        if from.len() >= Self::LEN {
+            return Self::load(from);
+        }
+        let (mut run, (whole, tail)) = (Self::zero(), from.split_at(Self::LEN - T::COUNT));
+        for w in 0..WIDTH - 1 {
+            run.0[w] = T::load(&whole[w * T::COUNT..]);
+        }
+        run.0[WIDTH - 1] = T::load_part(tail);
+        run
+    }
+
+    /// As `store`, to a list that may end inside the last vector.
+    #[inline(always)]
+    pub fn store_part(self, to: &mut [f64]) {
+        if to.len() >= Self::LEN {
+            return self.store(to);
+        }
+        let (whole, tail) = to.split_at_mut(Self::LEN - T::COUNT);
+        for w in 0..WIDTH - 1 {
+            self.0[w].store(&mut whole[w * T::COUNT..]);
+        }
+        self.0[WIDTH - 1].store_part(tail);
+    }
+
+    /// The unit vector's run that has its 1 at this place, which may lie outside it.
+    #[inline(always)]
+    pub fn unit(place: isize) -> Self {
+        let mut run = Self::zero();
+        for (w, to) in run.0.iter_mut().enumerate() {
+            let away = T::places() + T::splat((w * T::COUNT) as f64) - T::splat(place as f64);
+            *to = (away * away).if_above(T::zero(), T::zero(), T::splat(1.0));
+        }
+        run
+    }
+
+    #[inline(always)]
+    pub fn times(mut self, factor: f64) -> Self {
+        for vector in &mut self.0 {
+            *vector = *vector * T::splat(factor);
+        }
+        self
+    }
+
+    /// `self + factor · other`
+    #[inline(always)]
+    pub fn plus(mut self, factor: f64, other: Self) -> Self {
+        for w in 0..WIDTH {
+            self.0[w] = other.0[w].mul_add(T::splat(factor), self.0[w]);
+        }
+        self
+    }
+
+    /// `self − factor · other`
+    #[inline(always)]
+    pub fn minus(mut self, factor: f64, other: Self) -> Self {
+        for w in 0..WIDTH {
+            self.0[w] = other.0[w].neg_mul_add(T::splat(factor), self.0[w]);
+        }
+        self
+    }
+}
