@@ -195,6 +195,8 @@ impl Factor {
             return Err(Failure::NotConvex);
         }
         let root = &self.root.inverse;
+        // With no endpoint rows, no second pass sizes it.
+        self.kc.resize(root.rows(), self.kc.cols());
         self.kx
             .product(Mode::Set, Part::All, root.left().lower(), s.qux.view());
         let signed = self.root.signed(&self.kx, &mut s.spare);

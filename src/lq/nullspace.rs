@@ -186,6 +186,7 @@ impl Nullspace {
     /// Substitutes δu_B, which leaves Q_zx in `s.qux` and Q_zz in `s.quu`. Q_xx waits for `close`.
     pub fn reduce(&mut self, s: &mut Scratch) {
         let (basic, free) = self.order.split_at(self.rank);
+        (self.basic_endpoint).resize(self.rank, self.basic_endpoint.cols());
         self.half
             .gather(&s.quu, basic.iter().map(|&i| (i, 0.5)), basic);
         self.mz

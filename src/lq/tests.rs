@@ -338,6 +338,21 @@ fn the_direction_is_the_dense_solution_with_every_method_path_and_split() {
 }
 
 #[test]
+fn an_endpoint_may_have_no_rows() {
+    for (seed, method) in (0..9).zip(METHODS.into_iter().cycle()) {
+        let mut stages = random_problem(seed, Isa::Portable, Rows::Independent);
+        let last = stages.last_mut().unwrap();
+        last.reshape(Shape {
+            nh: 0,
+            ..last.shape
+        });
+        let steps = direction(&stages, method, 1, 0.0).unwrap();
+        let error = (primal(&stages, &steps) - Dense::new(&stages).solve()).amax();
+        assert!(error < 1e-8, "{error} with seed {seed}");
+    }
+}
+
+#[test]
 fn the_rank_does_not_depend_on_the_units_of_a_row() {
     for seed in 0..12 {
         let mut stages = random_problem(
