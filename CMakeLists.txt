@@ -50,7 +50,8 @@ execute_process(COMMAND_ERROR_IS_FATAL ANY
   ${PROJECT_NAME}/*/* diagnostic_msgs/msg/DiagnosticArray geometry_msgs/msg/PoseStamped
   nav_msgs/msg/Odometry nav_msgs/msg/Path sensor_msgs/msg/JointState std_msgs/msg/Float64MultiArray
   std_msgs/msg/String std_srvs/srv/SetBool std_srvs/srv/Trigger trajectory_msgs/msg/JointTrajectory
-  sensor_msgs/msg/Imu sensor_msgs/msg/PointCloud2 visualization_msgs/msg/MarkerArray)
+  sensor_msgs/msg/Imu sensor_msgs/msg/PointCloud2 visualization_msgs/msg/MarkerArray
+  geometry_msgs/msg/TwistStamped)
 
 if(DEFINED ENV{CARGO_TARGET_DIR})
   get_filename_component(cargo_target "$ENV{CARGO_TARGET_DIR}" ABSOLUTE)

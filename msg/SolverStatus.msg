@@ -2,7 +2,7 @@
 
 std_msgs/Header header
 
-# waiting, holding, moving, tracking, arrived, unreachable, recovering, stale, blocked or paused
+# waiting, holding, moving, tracking, arrived, unreachable, recovering, stale, blocked, paused or walking
 string state
 
 # Why, in a sentence. Empty when all is well.

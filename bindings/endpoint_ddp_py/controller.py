@@ -92,6 +92,10 @@ class Controller:
         pose = numbers("position", position, 3) + numbers("quaternion", quaternion, 4)
         self._core.set_goal(now, pose, arrival)
 
+    def drive(self, now: float, forward: float, sideways: float = 0, turning: float = 0) -> None:
+        """With `gait="trot"`, walks at these speeds, in m/s and rad/s, for the next half second."""
+        self._core.drive(now, [forward, sideways, turning])
+
     def set_obstacles(self, obstacles: Section) -> None:
         """Replaces the problem's `obstacles`. A plan that they cross is given up for another."""
         self._core.set_obstacles(as_text({"obstacles": obstacles}))
@@ -100,11 +104,14 @@ class Controller:
         """Drops the goal, and brings the robot to rest along its path."""
         self._core.stop()
 
-    def step(self, now: float, q: ArrayLike, v: ArrayLike) -> Motion | None:
+    def step(
+        self, now: float, q: ArrayLike, v: ArrayLike, *, stamp: float | None = None
+    ) -> Motion | None:
         """One cycle from the measured state, laid out as a plan's. None means: send nothing.
 
+        `stamp` is when the state was measured, if that was before `now`.
         A reading that cannot be true raises `InputError`. The last motion is still safe to follow.
         """
-        self._core.measure(now, numbers("q", q), numbers("v", v))
+        self._core.measure(now, stamp, numbers("q", q), numbers("v", v))
         motion = self._core.step(now)
         return None if motion is None else Motion(motion)

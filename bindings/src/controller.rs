@@ -35,8 +35,8 @@ fn set_option(options: &mut Options, name: &str, value: &Bound<PyAny>) -> PyResu
     }
     by_name! {
         values: hard_limits speed_scale acceleration tracking_horizon max_deviation state_timeout
-            disturbance_rate kp blend position_tolerance orientation_tolerance blocked_timeout;
-        words: goal_kind out_of_reach interface when_idle;
+            step_time swing_height max_speed disturbance_rate kp blend position_tolerance orientation_tolerance blocked_timeout;
+        words: gait goal_kind out_of_reach interface when_idle;
         weights: posture velocity acceleration effort
     }
     Ok(())
@@ -96,6 +96,12 @@ impl Controller {
             .map_err(refused)
     }
 
+    fn drive(&mut self, now: f64, speeds: [f64; 3]) -> PyResult<()> {
+        inner(&mut self.controller)
+            .drive(speeds, now)
+            .map_err(refused)
+    }
+
     fn set_obstacles(&mut self, py: Python, text: &str) -> PyResult<()> {
         py.detach(|| {
             (Change::parse(text, &self.path, &self.problem).map_err(refused)?)
@@ -109,7 +115,7 @@ impl Controller {
         inner(&mut self.controller).stop();
     }
 
-    fn measure(&mut self, now: f64, q: Vec<f64>, v: Vec<f64>) -> PyResult<()> {
+    fn measure(&mut self, now: f64, stamp: Option<f64>, q: Vec<f64>, v: Vec<f64>) -> PyResult<()> {
         let robot = &self.problem.robot;
         for (name, given, needed) in [("q", q.len(), robot.nq()), ("v", v.len(), robot.nv())] {
             if given != needed {
@@ -125,13 +131,13 @@ impl Controller {
         if let Ok(place) = place.try_into() {
             (self
                 .measurement
-                .set_base(pose(place), Vector6::from_column_slice(twist), None, now))
+                .set_base(pose(place), Vector6::from_column_slice(twist), stamp, now))
             .map_err(|error| refused(format!("the base: {error}")))?;
         }
         for (index, joint) in robot.joints().iter().enumerate() {
             (self
                 .measurement
-                .set_joint(index, q[index], Some(v[index]), None, now))
+                .set_joint(index, q[index], Some(v[index]), stamp, now))
             .map_err(|error| refused(format!("joint `{}`: {error}", joint.name)))?;
         }
         Ok(())

@@ -23,6 +23,12 @@ impl Allowance {
         cushion: CUSHION,
     };
 
+    /// Deeper than any two shapes can overlap.
+    pub const BOUNDLESS: Self = Self {
+        floor: -1e6,
+        cushion: CUSHION,
+    };
+
     /// The distance at this share of the cushion.
     #[inline]
     pub fn at(self, share: f64) -> f64 {

@@ -295,6 +295,46 @@ impl Checker {
         });
     }
 
+    /// Lets the pairs of the robot's shapes that `excuses` accepts overlap however deep.
+    pub(crate) fn excuse_pairs(&mut self, excuses: impl Fn(&Part, &Part) -> bool) {
+        let Model { parts, pairs, .. } = self.scene.model();
+        for (pair, [part, other]) in pairs.iter().map(|pair| pair.parts).enumerate() {
+            if excuses(&parts[part], &parts[other]) {
+                let other = Other::Part { pair };
+                self.allowances
+                    .set(Pair { part, other }, Allowance::BOUNDLESS);
+            }
+        }
+    }
+
+    /// Lets every shape that `is_foot` accepts go `grace` into whatever one of them stands on at `q`.
+    pub(crate) fn excuse_footing(
+        &mut self,
+        q: &[f64],
+        grace: f64,
+        is_foot: impl Fn(&Part) -> bool,
+    ) {
+        let (scene, allowances) = (&mut self.scene, &mut self.allowances);
+        scene.place(q);
+        let (parts, reach) = (&scene.model().parts, allowances.margin + grace);
+        let feet = || (0..parts.len()).filter(|&part| is_foot(&parts[part]));
+        for part in feet() {
+            scene.near_part(part, reach, |pair| {
+                let found = scene.separate(pair, |known| known.lower > reach);
+                let is_under = found.lower <= reach && found.normal.z > found.normal.xy().norm();
+                for pair in feet()
+                    .filter(|_| is_under)
+                    .map(|part| Pair { part, ..pair })
+                {
+                    let old = allowances.of(pair);
+                    let floor = old.floor.min(found.lower.min(0.0) - grace);
+                    allowances.set(pair, Allowance { floor, ..old });
+                }
+                Some(reach)
+            });
+        }
+    }
+
     /// Two things that touch at `q`, if any do. A `q` that is not finite has no answer, and must
     /// be refused first; [`Checker::sweep`] does so.
     pub fn hit(&mut self, q: &[f64]) -> Option<Pair> {

@@ -66,6 +66,18 @@ impl Clearance {
         }
     }
 
+    /// Leaves it to a leg's joint limits to keep it from itself and from the base. Their hulls often
+    /// overlap at the hip, and a stride goes deeper than the stance does.
+    pub(super) fn trust_legs(&mut self, leg_of: impl Fn(usize) -> Option<usize>) {
+        self.rules.excuse_pairs(|part, other| {
+            let is_own = match [part.body, other.body] {
+                [0, body] | [body, 0] => leg_of(body).is_some(),
+                [one, other] => leg_of(one).is_some() && leg_of(one) == leg_of(other),
+            };
+            is_own && !part.is_attached && !other.is_attached
+        });
+    }
+
     /// Takes over where the robot was first found.
     #[cfg(feature = "ros")]
     pub(super) fn succeed(&mut self, earlier: &Self) {
@@ -90,9 +102,22 @@ impl Clearance {
         self.proof.copy_from(&self.rules);
         self.proof.excuse_where(q, GRACE, |_, _| true);
         let stands = |part: &crate::geometry::Part| self.feet.contains(&part.body);
-        if !self.feet.is_empty() {
+        if !self.feet.is_empty() && self.has_obstacles() {
             (self.proof).excuse_where(q, SLIDE, |part, other| other.is_none() && stands(part));
+            self.proof.excuse_footing(q, SLIDE, stands);
         }
+    }
+
+    pub(super) fn has_obstacles(&self) -> bool {
+        !self.rules.obstacles().list().is_empty()
+    }
+
+    /// Whether the straight way between two postures is clear.
+    pub(super) fn is_open(&mut self, from: &[f64], to: &[f64]) -> bool {
+        self.start_at(from);
+        let pair = self.proof.sweep(from, to).err().map(|blocked| blocked.pair);
+        self.touch = pair.map(|pair| Touch { pair, time: 0.0 });
+        pair.is_none()
     }
 
     /// What touches in a posture that the robot might be sent to from `start`. What touches there
@@ -132,6 +157,8 @@ impl Clearance {
     /// Proves that nothing touches all along a finite plan, or goes deeper than at its start.
     pub(super) fn prove(&mut self, plan: &Plan) -> Result<(), Pair> {
         self.start_at(&plan.points()[0].q);
+        let steps = plan.points().iter().any(|point| point.lifted != 0);
+        let sag = if steps { STEPPING_SAG } else { SAG };
         let (proof, [from, to]) = (&mut self.proof, &mut self.ends);
         from.copy_from(&plan.points()[0]);
         self.touch = None;
@@ -140,7 +167,7 @@ impl Clearance {
             let changes = step[0].v.iter().zip(&step[1].v);
             let change = changes.fold(0f64, |most, (a, b)| most.max((b - a).abs()));
             let dt = step[1].time - step[0].time;
-            let chords = (change * dt / (8.0 * SAG)).sqrt().ceil().max(1.0) as usize;
+            let chords = (change * dt / (8.0 * sag)).sqrt().ceil().max(1.0) as usize;
             for chord in 1..=chords {
                 match chord == chords {
                     true => to.copy_from(&step[1]),

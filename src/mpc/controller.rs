@@ -1,5 +1,7 @@
 //! The cycle: measure, solve, and hand the robot a plan that is safe whatever the solver did.
 
+mod walking;
+
 use std::collections::VecDeque;
 use std::time::Instant;
 
@@ -18,10 +20,11 @@ use super::report::Explanation;
 use super::tuning::cycle::*;
 use super::tuning::reference::SHORTEST_PLAN;
 use super::tuning::watch::LEFT;
+use super::walk::Walk;
 use super::watch::{Headway, Misses, Watch};
 use super::{
-    Goal, GoalError, GoalId, Measurement, Options, Outcome, Plan, Point, Report, SetupError, State,
-    Tracking, WhenIdle,
+    Gait, Goal, GoalError, GoalId, Measurement, Options, Outcome, Plan, Point, Report, SetupError,
+    State, Tracking, WhenIdle,
 };
 use crate::dynamics::Kinematics;
 use crate::geometry::Obstacles;
@@ -64,6 +67,8 @@ pub struct Controller {
     inbox: VecDeque<Request>,
     reference: Reference,
     reach: Reach,
+    /// With [`Gait::Trot`].
+    walk: Option<Walk>,
     brake: Brake,
     gate: Gate,
     blend: Blend,
@@ -97,14 +102,21 @@ impl Controller {
         let frame = find_end_effector(&problem.robot, end_effector)?;
         check(&problem)?;
         problem.read_shapes()?;
+        options.validate()?;
+        let walk = (options.gait == Gait::Trot)
+            .then(|| Walk::new(&problem, frame, &options))
+            .transpose()?;
         let Prepared { options, mover } = Prepared::new(&problem, frame, options)?;
+        let mut gate = Gate::new(&problem);
+        walk.iter().for_each(|walk| walk.fit(&mut gate.clearance));
         Ok(Self {
             machine: Machine::new(2 * INBOX),
             inbox: VecDeque::with_capacity(INBOX),
             reference: Reference::new(&problem),
             reach: Reach::new(&problem, frame, mover),
+            walk,
             brake: Brake::new(&problem),
-            gate: Gate::new(&problem),
+            gate,
             blend: Blend::new(&problem),
             watch: Watch::new(&problem.robot),
             kinematics: Kinematics::new(&problem.robot),
@@ -139,6 +151,14 @@ impl Controller {
 
     /// Changes the options, even in mid-motion. After an error the old ones stand.
     pub fn set_options(&mut self, options: Options) -> Result<(), SetupError> {
+        if options.gait != self.options.gait {
+            let cause = "cannot be changed; make a new controller".to_owned();
+            return Err(SettingsError {
+                name: "gait",
+                cause,
+            }
+            .into());
+        }
         self.exchange(&mut Prepared::new(&self.problem, self.frame, options)?);
         Ok(())
     }
@@ -160,7 +180,7 @@ impl Controller {
     /// Whether a stop has been asked for, and the gate has yet to pass one.
     #[cfg(feature = "ros")]
     pub(crate) fn owes_a_stop(&self) -> bool {
-        self.machine.must_brake && self.machine.link != Link::Waiting
+        (self.machine.must_brake || self.is_stepping()) && self.machine.link != Link::Waiting
     }
 
     /// Replaces the obstacles, and returns the old ones, so that they may be freed elsewhere.
@@ -175,9 +195,8 @@ impl Controller {
     pub(crate) fn survey(&mut self, obstacles: &Obstacles, incomplete: bool) -> Obstacles {
         let unseen = self.gate.clearance.is_none() && !obstacles.list().is_empty();
         self.machine.blind = incomplete || unseen;
-        if self.machine.blind
-            && !(self.inbox.is_empty() && matches!(self.machine.job, Job::Idle(_)))
-        {
+        let is_idle = self.inbox.is_empty() && matches!(self.machine.job, Job::Idle(_));
+        if self.machine.blind && (!is_idle || self.is_walking()) {
             self.end_all(Outcome::Stopped(BLIND));
         }
         let old = std::mem::replace(&mut self.obstacles, obstacles.clone());
@@ -192,6 +211,7 @@ impl Controller {
         if let Some((new, old)) = clearance.as_mut().zip(self.gate.clearance.as_ref()) {
             new.succeed(old);
         }
+        self.walk.iter().for_each(|walk| walk.fit(clearance));
         std::mem::swap(&mut self.gate.clearance, clearance);
         self.reach.note_new_obstacles(self.now);
         self.doubt();
@@ -253,6 +273,7 @@ impl Controller {
         }
         let goals = goals.iter().flat_map(|goal| goal.checked(now));
         self.reach.take_path(goals, straight);
+        self.halt_walk();
         self.gate.take();
         self.report.goals_accepted += 1;
         self.machine.begin(Some(id));
@@ -314,6 +335,7 @@ impl Controller {
 
     fn end(&mut self, outcome: Outcome) {
         self.machine.end(outcome);
+        self.halt_walk();
         self.reach.abandon();
         self.watch.reset();
         self.gate.take();
@@ -340,15 +362,20 @@ impl Controller {
         let (began, now) = (Instant::now(), self.read_clock(now));
         self.last_cycle = now;
         self.gate.take();
+        let has_stood = self.settle(now);
         if !measurement.is_fresh(now, self.options.state_timeout) {
             return self.lose_sight();
         }
-        self.observe(now, measurement);
-        self.prove_reference();
+        if self.is_stepping() {
+            self.observe_steps(measurement);
+        } else {
+            self.observe(now, measurement);
+            self.prove_reference();
+        }
         self.kinematics.set_state(&measurement.q, &measurement.v);
         let measured = self.kinematics.frame_pose(self.frame);
         self.assess(now, measurement, &measured);
-        self.pursue(now, began);
+        self.pursue((now, began), measurement, has_stood);
         let goal = self.reach.goal.unwrap_or_else(|| self.planned_end());
         let miss = frame_goal(self.frame, &goal, &self.options).miss(&measured);
         self.report.tracking = Some(Tracking {
@@ -397,6 +424,7 @@ impl Controller {
             ));
             (self.machine.link, self.blend.join) = (Link::Waiting, f64::NEG_INFINITY);
             (self.now, self.last_cycle) = (now, now);
+            self.walk.iter_mut().for_each(Walk::forget);
         }
         self.now = self.now.max(now);
         self.now
@@ -405,6 +433,7 @@ impl Controller {
     /// Without a measurement, named goals end. Any other waits for it to return.
     fn lose_sight(&mut self) {
         self.report.tracking = None;
+        self.halt_walk();
         while let Some(index) = self.inbox.iter().position(|request| request.id.is_some()) {
             self.withdraw(index, Outcome::Stale);
         }
@@ -484,6 +513,7 @@ impl Controller {
     fn assess(&mut self, now: f64, measurement: &Measurement, measured: &Isometry3<f64>) {
         let id = match self.machine.job {
             Job::Idle(_) => return,
+            Job::Pursuing(..) if self.is_walking() => return self.watch.reset(),
             Job::Keeping { .. } if self.tolerances(&self.arrived_at, measured) <= LEFT => return,
             // Another commander has moved it.
             Job::Keeping { .. } if self.machine.link == Link::Released => {
@@ -526,7 +556,7 @@ impl Controller {
     }
 
     /// Takes the goals that have come, and works at the latest.
-    fn pursue(&mut self, now: f64, began: Instant) {
+    fn pursue(&mut self, (now, began): (f64, Instant), measurement: &Measurement, has_stood: bool) {
         let lead = (TRANSPORT + LEAD_FACTOR * self.delay).min(LONGEST_LEAD);
         self.reference.start(now + lead, &mut self.start);
         let budget = self.options.solver.time_budget;
@@ -541,10 +571,11 @@ impl Controller {
             solve_until: after(1.0),
         };
         while let Some(&request) = self.inbox.front() {
-            match self
-                .reach
-                .admit(&request, self.inbox.len() > 1, &cycle, &mut self.gate)
-            {
+            let (reach, gate) = (&mut self.reach, &mut self.gate);
+            let by_walk = (self.walk.as_mut())
+                .and_then(|walk| walking::admit(walk, reach, &request, &cycle, gate));
+            let hurry = self.inbox.len() > 1;
+            match by_walk.unwrap_or_else(|| reach.admit(&request, hurry, &cycle, gate)) {
                 Admission::Pending => break,
                 Admission::Refused(cause) => {
                     self.report.refuse(cause);
@@ -560,7 +591,18 @@ impl Controller {
             }
             self.inbox.pop_front();
         }
-        if matches!(self.machine.job, Job::Keeping { .. }) && self.lets_go() {
+        let is_let_go = matches!(self.machine.job, Job::Keeping { .. }) && self.lets_go();
+        if let Some(walk) = &mut self.walk {
+            let (reach, gate) = (&mut self.reach, &mut self.gate);
+            walking::reconsider(walk, reach, has_stood, &cycle, gate);
+            if walk.is_busy() || self.machine.link == Link::Driving {
+                let outcome = walk.advance(&cycle, measurement, &mut self.report, gate);
+                if walk.is_busy() || outcome.is_err() {
+                    return self.conclude_steps(outcome, now, measurement);
+                }
+            }
+        }
+        if is_let_go {
             return;
         }
         let named = self.machine.goal().is_some();
@@ -576,15 +618,21 @@ impl Controller {
     /// Splices in the new plan, or a stop if one is owed.
     fn update_reference(&mut self, now: f64) {
         match self.gate.take() {
-            Some(_) if now > self.start.time => self.report.late_solves += 1,
+            Some(passed) if now > passed.plan().points()[0].time => self.report.late_solves += 1,
             Some(passed) => {
-                self.reach.adopt(passed.plan().last().time);
+                match self.walk.as_mut().filter(|walk| walk.is_busy()) {
+                    Some(walk) => walk.adopt(passed.plan()),
+                    None => self.reach.adopt(passed.plan().last().time),
+                }
                 (self.machine.link, self.machine.must_brake) = (Link::Driving, false);
                 return self.reference.splice(now, Some(passed));
             }
             None => {}
         }
-        if self.machine.must_brake || self.reach.needs_rest() {
+        // Steps cannot be slowed along their path, and their plan is a stop already.
+        if self.is_stepping() {
+            self.machine.must_brake = false;
+        } else if self.machine.must_brake || self.reach.needs_rest() {
             let (from, course) = (now + TRANSPORT, Course::Planned);
             let braking =
                 (self.brake).plan(&self.reference, from, course, &self.options, &mut self.gate);
@@ -595,13 +643,17 @@ impl Controller {
     }
 
     fn update_report(&mut self, now: f64) {
-        let (progress, report) = (self.reach.progress(now), &mut self.report);
-        let told = self.machine.state(progress);
+        let progress = self.walk_progress().unwrap_or(self.reach.progress(now));
+        let (told, report) = (self.machine.state(progress), &mut self.report);
         let changed = told != (report.state, report.detail, report.joint);
         (report.state, report.detail, report.joint) = told;
         let planned = matches!(progress.phase, Phase::Moving | Phase::Late | Phase::Over);
         report.goal = self.machine.goal().filter(|_| planned);
-        report.arrival = self.reference.rest;
+        let walk = self.walk.as_ref().filter(|walk| walk.is_stepping());
+        let left = walk.map_or(0.0, |walk| {
+            walk.time_left(&self.reference.plan, &self.options)
+        });
+        report.arrival = self.reference.rest + left;
         report.released = matches!(
             self.machine.link,
             Link::Released | Link::Blind { driving: false }

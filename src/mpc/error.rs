@@ -55,6 +55,9 @@ pub enum GoalError {
     /// See [`Controller::pause`](super::Controller::pause).
     #[error("the controller is paused")]
     Paused,
+    /// A twist was given to a robot whose gait is to stand.
+    #[error("a twist needs `gait: trot`")]
+    NoGait,
 }
 
 /// Where and why a path cannot be followed.

@@ -3,6 +3,8 @@
 //! Whatever makes a motion writes it into the gate's draft. Only a draft that the gate has judged
 //! can join the reference, and only the gate turns the reference into what the robot is sent.
 
+use nalgebra::Vector3;
+
 use super::clearance::Clearance;
 use super::effort::Efforts;
 use super::tuning::gate::*;
@@ -31,8 +33,9 @@ pub(super) struct Gate {
     joints: Vec<Joint>,
     feet: Vec<FrameId>,
     efforts: Efforts,
-    /// At a plan's start, and at its end.
-    kinematics: [Kinematics; 2],
+
+    kinematics: Kinematics,
+    footholds: Vec<Vector3<f64>>,
     draft: Plan,
     passed: bool,
     output: Plan,
@@ -58,7 +61,8 @@ impl Gate {
             joints: problem.robot.joints().to_vec(),
             feet: contacts.map(|&c| problem.contacts[c].frame).collect(),
             efforts: Efforts::new(problem),
-            kinematics: [(); 2].map(|()| Kinematics::new(&problem.robot)),
+            kinematics: Kinematics::new(&problem.robot),
+            footholds: vec![Vector3::zeros(); problem.phases[0].contacts.len()],
             draft: Plan::with_room(problem),
             passed: false,
             output: Plan::with_room(problem),
@@ -91,7 +95,7 @@ impl Gate {
         end.v.fill(0.0);
         end.a.fill(0.0);
         self.efforts.complete(end, load);
-        let stands = self.efforts.presses(end);
+        let stands = end.lifted == 0 && self.efforts.presses(end);
         require(stands, "the robot could not stand at the goal")?;
         let mut limits = self.joints.iter().zip(&end.effort);
         let strong = limits.all(|(joint, effort)| effort.abs() <= joint.effort_limit);
@@ -125,18 +129,23 @@ impl Gate {
         Ok(())
     }
 
+    /// Looks at both ends of each stretch in which a foot is down.
     fn feet_stay(&mut self) -> bool {
-        if self.feet.is_empty() {
-            return true;
-        }
-        let ends = [&self.draft.points()[0], self.draft.last()];
-        for (kinematics, point) in self.kinematics.iter_mut().zip(ends) {
-            kinematics.set_state(&point.q, &point.v);
-        }
-        self.feet.iter().all(|&foot| {
-            let [from, to] = (self.kinematics.each_ref()).map(|at| at.frame_pose(foot).translation);
-            (to.vector - from.vector).norm() <= SLIDE
-        })
+        let mut stretches = self.draft.points().chunk_by(|a, b| a.lifted == b.lifted);
+        self.feet.is_empty()
+            || stretches.all(|stretch| {
+                let [from, to] = [&stretch[0], &stretch[stretch.len() - 1]];
+                self.kinematics.set_state(&from.q, &from.v);
+                for (foothold, &foot) in self.footholds.iter_mut().zip(&self.feet) {
+                    *foothold = self.kinematics.frame_pose(foot).translation.vector;
+                }
+                self.kinematics.set_state(&to.q, &to.v);
+                let mut feet = self.footholds.iter().zip(&self.feet).enumerate();
+                feet.all(|(index, (foothold, &foot))| {
+                    let moved = self.kinematics.frame_pose(foot).translation.vector - foothold;
+                    to.is_lifted(index) || moved.norm() <= SLIDE
+                })
+            })
     }
 
     /// The draft, once, if it has passed.

@@ -104,6 +104,10 @@ impl Machine {
             _ if self.paused => plain(State::Paused, "goals are refused until the pause ends"),
             _ if self.blind => plain(State::Recovering, BLIND),
             (_, Job::Idle(Some(fault @ Outcome::Blocked(_)))) => of(State::Blocked, fault),
+            (_, Job::Idle(_) | Job::Keeping { .. }) if progress.steps => match progress.phase {
+                Phase::Troubled(cause) => plain(State::Recovering, cause),
+                _ => plain(State::Walking, ""),
+            },
             (_, Job::Idle(Some(outcome))) => of(State::Holding, outcome),
             (_, Job::Idle(None)) => plain(State::Holding, ""),
             (_, Job::Keeping { nearest: false }) => plain(State::Arrived, ""),

@@ -175,6 +175,11 @@ impl Measurement {
         self.times().fold(f64::NEG_INFINITY, f64::max)
     }
 
+    /// The time of the oldest.
+    pub(super) fn oldest(&self) -> f64 {
+        self.times().fold(f64::INFINITY, f64::min)
+    }
+
     /// Whether every reading is within `timeout` of `now`.
     pub(crate) fn is_fresh(&self, now: f64, timeout: f64) -> bool {
         self.times().all(|time| (now - time).abs() <= timeout)

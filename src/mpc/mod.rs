@@ -42,6 +42,7 @@ mod reference;
 mod report;
 mod timing;
 mod tuning;
+mod walk;
 mod watch;
 
 pub use controller::Controller;
@@ -49,11 +50,13 @@ pub use error::{GoalError, MeasurementError, PathFault, SetupError};
 pub use goal::{Goal, GoalId};
 pub use measurement::Measurement;
 pub(crate) use measurement::Reading;
-pub use options::{GoalKind, Interface, Options, OutOfReach, Weights, WhenIdle};
+pub use options::{Gait, GoalKind, Interface, Options, OutOfReach, Weights, WhenIdle};
 pub use outcome::Outcome;
 pub use plan::{Plan, Point};
 pub use reach::arm_problem;
 pub use report::{Report, State, Tracking};
+#[cfg(feature = "ros")]
+pub(crate) use tuning::walk::TWIST_TIMEOUT;
 #[cfg(feature = "ros")]
 pub(crate) use {clearance::Clearance, controller::Prepared, report::Explanation};
 

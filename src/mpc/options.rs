@@ -54,6 +54,17 @@ choice! {
     }
 }
 
+choice! {
+    /// What a legged robot does with its feet.
+    Gait "gait" {
+        /// They stay where they are.
+        #[default]
+        Stand = "stand",
+        /// A quadruped trots when it must, and stands when it need not.
+        Trot = "trot",
+    }
+}
+
 /// Factors on the weights of the problem's running costs.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
@@ -113,6 +124,14 @@ pub struct Options {
     pub orientation_tolerance: f64,
     /// The seconds without headway after which a goal is given up.
     pub blocked_timeout: f64,
+    /// What a legged robot does with its feet. It cannot be changed later.
+    pub gait: Gait,
+    /// The seconds that a foot swings for. This and the next two follow from the robot's size by default.
+    pub step_time: Option<f64>,
+    /// How high a foot is lifted, in metres.
+    pub swing_height: Option<f64>,
+    /// The greatest forward speed of a walk, in m/s, which the sideways and turning speeds scale with.
+    pub max_speed: Option<f64>,
 }
 
 impl Default for Options {
@@ -147,6 +166,10 @@ impl Default for Options {
             position_tolerance: 2e-3,
             orientation_tolerance: 0.02,
             blocked_timeout: 3.0,
+            gait: Gait::default(),
+            step_time: None,
+            swing_height: None,
+            max_speed: None,
         }
     }
 }
@@ -182,7 +205,14 @@ impl Options {
             ),
         ];
         let gains = self.kp.iter().map(|&kp| ("kp", kp, 0.0, 1e9));
-        for (name, value, least, most) in ranges.into_iter().chain(gains) {
+        let of_gait = [
+            ("step_time", self.step_time, 0.05, 2.0),
+            ("swing_height", self.swing_height, 1e-3, 2.0),
+            ("max_speed", self.max_speed, 0.01, 20.0),
+        ];
+        let of_gait = (of_gait.into_iter())
+            .filter_map(|(name, value, least, most)| Some((name, value?, least, most)));
+        for (name, value, least, most) in ranges.into_iter().chain(gains).chain(of_gait) {
             if !(least..=most).contains(&value) {
                 let cause = format!("must be from {least} to {most}, not {value}");
                 return Err(SettingsError { name, cause });
@@ -194,6 +224,12 @@ impl Options {
         };
         if !self.pointing_axis.norm().is_normal() {
             return refuse("pointing_axis", "must be finite, and not zero");
+        }
+        if self.gait == Gait::Trot && self.interface == Interface::Position {
+            return refuse(
+                "gait",
+                "`trot` balances by its efforts, which `interface: position` drops",
+            );
         }
         let schur = self.solver.factorization == Factorization::Schur;
         if schur && self.goal_kind == GoalKind::Pointing {

@@ -21,6 +21,8 @@ pub struct Point {
     pub effort: Vec<f64>,
     /// The contacts' forces or wrenches, one after another.
     pub forces: Vec<f64>,
+    /// A bit for each contact that is off the ground.
+    pub(super) lifted: u32,
 }
 
 impl Point {
@@ -34,6 +36,7 @@ impl Point {
             a: vec![0.0; problem.robot.nv()],
             effort: vec![0.0; problem.robot.joints().len()],
             forces: vec![0.0; rows],
+            lifted: 0,
         }
     }
 
@@ -51,8 +54,12 @@ impl Point {
         })
     }
 
+    pub(super) fn is_lifted(&self, contact: usize) -> bool {
+        self.lifted.unbounded_shr(contact as u32) & 1 == 1
+    }
+
     pub(super) fn copy_from(&mut self, other: &Self) {
-        self.time = other.time;
+        (self.time, self.lifted) = (other.time, other.lifted);
         self.q.copy_from_slice(&other.q);
         self.v.copy_from_slice(&other.v);
         self.a.copy_from_slice(&other.a);

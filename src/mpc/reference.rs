@@ -81,7 +81,7 @@ impl Reference {
         self.load.copy_from_slice(&self.disturbance.load);
         self.rest = now;
         let point = self.plan.push();
-        point.time = now;
+        (point.time, point.lifted) = (now, 0);
         point.q.copy_from_slice(&measurement.q);
         for all in [&mut point.v, &mut point.a, &mut point.forces] {
             all.fill(0.0);
@@ -140,6 +140,26 @@ impl Reference {
             }
         }
         fit
+    }
+
+    /// The same while the robot steps. The walk answers for the legs, and nothing waits for an arm.
+    pub fn observe_stepping(
+        &mut self,
+        measurement: &Measurement,
+        options: &Options,
+        is_leg: impl Fn(usize) -> bool,
+    ) {
+        self.point.time = f64::NAN;
+        self.tug.fill(0.0);
+        for (j, position) in measurement.positions().iter().enumerate() {
+            if is_leg(j) {
+                (self.disturbance.load[j], self.errors[j], self.lag[j]) = (0.0, 0.0, 0.0);
+            } else if let Some(dt) = self.look_back(j, measurement.joint_time(j)) {
+                self.errors[j] = self.point.joints()[0][j] - position;
+                self.disturbance
+                    .observe(j, self.errors[j], dt, false, options);
+            }
+        }
     }
 
     /// Puts the plan's state at `time` in `self.point`, and returns how long the reading counts

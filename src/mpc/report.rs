@@ -31,6 +31,8 @@ pub enum State {
     Blocked,
     /// Goals are refused. The robot is brought to rest, and then sent nothing.
     Paused,
+    /// The robot steps with no goal: by a twist, to keep its balance, or to come to a stand.
+    Walking,
 }
 
 impl State {
@@ -47,6 +49,7 @@ impl State {
             Self::Stale => "stale",
             Self::Blocked => "blocked",
             Self::Paused => "paused",
+            Self::Walking => "walking",
         }
     }
 }

@@ -188,6 +188,8 @@ pub mod reach {
     pub const POSTURE_WEIGHT: f64 = 0.1;
     /// Stands in for an endpoint constraint that would repeat the rows of the contacts.
     pub const FIRM: f64 = 1e5;
+    /// The rate, in 1/s, at which a walker's foot stops slipping in a lean, unless its file says.
+    pub const FOOT_DAMPING: f64 = 40.0;
     /// The factor on a muted cost.
     pub const MUTED: f64 = 2e-3;
     /// With this share of the horizon left, a plan is followed rather than solved again: it would
@@ -284,6 +286,8 @@ pub mod stream {
 pub mod clearance {
     /// A plan is proven along chords that it leaves by no more than this.
     pub const SAG: f64 = 2e-4;
+    /// The same for a plan with steps, whose legs no servo follows more closely.
+    pub const STEPPING_SAG: f64 = 0.05;
     /// The metres by which what touches at a plan's start may go deeper: its room to be proven in.
     pub const GRACE: f64 = 1e-4;
     /// The metres beyond the margin that a detour keeps, so that its corners can be rounded and a
@@ -335,3 +339,5 @@ pub mod path {
     /// The sweeps that find its velocities, each of which at least halves their error.
     pub const SWEEPS: usize = 12;
 }
+
+pub mod walk;

@@ -215,6 +215,19 @@ impl Context {
         }));
     }
 
+    /// As `refresh`, where nothing has changed but the load and the length of a first phase of one step.
+    pub fn refresh_first_step(&mut self) {
+        let (kind, problem) = (self.kind(0), &self.problem);
+        let penalty = self.penalty.as_ref();
+        state_terms(
+            Posed { problem, penalty },
+            kind,
+            &self.layouts[0],
+            &mut self.terms[0],
+        );
+        self.load[..problem.load.len()].copy_from_slice(&problem.load);
+    }
+
     /// Writes numbers that stay the same for as long as each signal, row and bound keeps its
     /// meaning, given that the robot's bodies and frames do.
     pub fn fingerprint(&self, out: &mut Vec<usize>) {

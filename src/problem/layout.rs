@@ -269,7 +269,7 @@ impl Phase {
         if self.impact {
             (1.0, 0.0)
         } else {
-            (self.dt, self.dt)
+            (self.dt, self.drift.unwrap_or(self.dt))
         }
     }
 }

@@ -16,6 +16,7 @@ mod layout;
 mod objective;
 mod planner;
 mod plausibility;
+mod rolling;
 mod router;
 mod scene;
 mod seeder;
@@ -28,6 +29,7 @@ mod transcription;
 mod validate;
 
 pub use planner::Planner;
+pub(crate) use rolling::{Errors, Rolling};
 pub use scene::Scene;
 pub use spec::{
     Contact, ContactKind, Cost, Inequality, Limits, Phase, Problem, Term, Waypoint, Weight,

@@ -241,6 +241,9 @@ pub struct Phase {
     pub along: Vec<Term>,
     /// A hint of where the phase ends.
     pub guess: Waypoint,
+    /// The time over which the new velocity moves the positions, where that is not `dt`. The mean
+    /// of this step's length and the next one's keeps uneven steps of second order.
+    pub(crate) drift: Option<f64>,
 }
 
 impl Phase {
@@ -256,6 +259,7 @@ impl Phase {
             constraints: Vec::new(),
             along: Vec::new(),
             guess: Waypoint::default(),
+            drift: None,
         }
     }
 

@@ -3,7 +3,7 @@
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use rclrs::{Logger, log_error};
+use rclrs::{Logger, ToLogParams, log_error};
 
 use super::action::Calls;
 use super::clock::Clock;
@@ -12,7 +12,8 @@ use super::inbox::Inbox;
 use super::log::Failures;
 use super::outputs::Outputs;
 use super::parameters::Parameters;
-use super::{LONGEST_SLEEP, lock};
+use super::twists::Twists;
+use super::{LONGEST_SLEEP, WARN_EVERY, lock};
 use crate::model::FrameId;
 use crate::mpc::{Options, Prepared};
 use crate::problem::Problem;
@@ -20,6 +21,8 @@ use crate::problem::Problem;
 pub(super) struct Clerk<'a> {
     pub outputs: Outputs,
     pub calls: Calls,
+    /// For a robot that walks.
+    pub twists: Option<Twists>,
     /// The options that were last asked for.
     pub options: Options,
     pub failures: Failures,
@@ -40,6 +43,12 @@ impl Clerk<'_> {
             let over = over.load(Ordering::Relaxed);
             self.prepare_options();
             self.report();
+            if let Some(Err(error)) = self.twists.as_mut().map(Twists::follow_publishers) {
+                log_error!(
+                    self.logger.throttle(WARN_EVERY),
+                    "cmd_vel cannot be read: {error}"
+                );
+            }
             if over {
                 return self.calls.close();
             }

@@ -13,7 +13,7 @@ use super::trajectory::Trajectories;
 use crate::mpc::{Controller, Goal, Measurement};
 
 /// The longest that the node goes on braking after a signal.
-const LONGEST_STOP: Duration = Duration::from_secs(1);
+const LONGEST_STOP: Duration = Duration::from_millis(1500);
 /// This many lost cycles are made up, so that the rate holds on a busy machine.
 const CATCH_UP: f64 = 4.0;
 /// A cycle may come this many seconds early, since a simulated clock's ticks are rounded.
@@ -75,14 +75,14 @@ impl<'a> Cycle<'a> {
                 std::thread::park_timeout(wait.min(LONGEST_SLEEP));
             }
         }
-        self.brake();
+        self.brake(period);
     }
 
-    /// Goes on until a stop has been published, and a stream of commands has carried it out.
-    fn brake(&mut self) {
+    /// Goes on until a stop has been published, any steps have been taken, and a stream of commands has carried it out.
+    fn brake(&mut self, period: f64) {
         let began = Instant::now();
         let wait = || {
-            std::thread::sleep(LONGEST_SLEEP);
+            std::thread::sleep(Duration::from_secs_f64(period).min(LONGEST_SLEEP));
             began.elapsed() < LONGEST_STOP
         };
         loop {
@@ -111,6 +111,7 @@ impl<'a> Cycle<'a> {
                     controller.move_through(id, &self.vias, straight, received);
                     self.vias.clear();
                 }
+                Request::Drive(speeds, received) => _ = controller.drive(speeds, received),
                 Request::Cancel(id) => controller.cancel(id),
                 Request::Stop => controller.stop(),
                 Request::Pause(paused) => controller.pause(paused),

@@ -64,6 +64,8 @@ pub(super) enum Request {
     Via(Goal),
     /// Those poses as one goal, whether it is straight, and the time at which it came.
     Path(GoalId, bool, f64),
+    /// Forward, sideways and turning speeds, with the time at which they came.
+    Drive([f64; 3], f64),
     Cancel(GoalId),
     Stop,
     Pause(bool),
@@ -170,7 +172,7 @@ impl Exchange {
     /// Queues a request. However many goals wait, there is room for a stop.
     pub fn request(&self, request: Request) -> Result<(), &'static str> {
         let crowded = self.requests.len() + REQUESTS.1 >= REQUESTS.0;
-        match crowded && matches!(request, Request::Goal(..)) {
+        match crowded && matches!(request, Request::Goal(..) | Request::Drive(..)) {
             true => Err(request),
             false => self.requests.push(request),
         }

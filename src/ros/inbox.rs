@@ -6,9 +6,10 @@ use std::sync::{Arc, Mutex};
 
 use nalgebra::{Isometry3, Vector6};
 use rclrs::{IntoPrimitiveOptions, Logger, Node, RclrsError, ToLogParams, log_info, log_warn};
-use ros_env::geometry_msgs::msg::rmw::PoseStamped;
+use ros_env::geometry_msgs::msg::rmw::{PoseStamped, Twist};
 use ros_env::nav_msgs::msg::rmw::Odometry;
 use ros_env::sensor_msgs::msg::rmw::JointState;
+use ros_env::std_msgs::msg::rmw::Header;
 use ros_env::std_srvs::srv::rmw::{
     SetBool, SetBool_Request, SetBool_Response, Trigger, Trigger_Request, Trigger_Response,
 };
@@ -19,7 +20,7 @@ use super::frames::{Frames, OLDEST_READING};
 use super::messages::{frame_name, isometry};
 use super::{WARN_EVERY, lock};
 use crate::input::excerpt;
-use crate::mpc::{Goal, GoalError, GoalId, Measurement};
+use crate::mpc::{Goal, GoalError, GoalId, Measurement, TWIST_TIMEOUT};
 
 /// Measurements this many seconds apart are kept, to tell where the robot was in a camera's image.
 const HISTORY_STEP: f64 = 0.005;
@@ -80,7 +81,7 @@ pub(super) fn listen(node: &Node, inbox: &Arc<Mutex<Inbox>>) -> Result<Handles, 
 }
 
 /// A callback that hands its message to a method of the inbox.
-fn filing<M, R>(
+pub(super) fn filing<M, R>(
     inbox: &Arc<Mutex<Inbox>>,
     take: fn(&mut Inbox, &M) -> R,
 ) -> impl Fn(M) -> R + use<M, R> {
@@ -260,6 +261,24 @@ impl Inbox {
         let sent = goal.and_then(|goal| Ok(self.exchange.request(Request::Goal(goal, now))?));
         if let Err(cause) = sent {
             self.refuse(&cause);
+        }
+    }
+
+    /// Hands a twist to the cycle. Joysticks name all sorts of frames, so only the world's is refused.
+    pub fn drive(&mut self, twist: &Twist, header: Option<&Header>) {
+        let (now, frame) = (self.clock.now(), header.map(|it| frame_name(&it.frame_id)));
+        let stamp = header.and_then(|it| self.clock.seconds(&it.stamp));
+        let sent = stamp.unwrap_or(now).min(now);
+        let speeds = [twist.linear.x, twist.linear.y, twist.angular.z];
+        let taken = match frame.filter(|frame| !frame.is_empty()) {
+            Some(frame) if frame == self.frames.world => {
+                Err("a twist must be in the base's own axes")
+            }
+            _ if now - sent > TWIST_TIMEOUT => Err("the twist's stamp is over half a second old"),
+            _ => self.exchange.request(Request::Drive(speeds, sent)),
+        };
+        if let Err(cause) = taken {
+            self.refuse(cause);
         }
     }
 

@@ -34,6 +34,7 @@ mod process;
 mod scene;
 mod trajectory;
 mod transforms;
+mod twists;
 
 use std::time::Duration;
 

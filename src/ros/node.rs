@@ -22,11 +22,12 @@ use super::overrides::Override;
 use super::parameters::{Commands, Config, Parameters, check_names};
 use super::process::{Process, Raise};
 use super::scene::{Shapes, Shared, Surveyor};
+use super::twists::Twists;
 use super::{LONGEST_SLEEP, NodeError, WARN_EVERY};
 use crate::format::{ProblemFile, read_problem};
 use crate::input::locate;
 use crate::model::{Robot, RobotOptions};
-use crate::mpc::{Controller, GoalKind, arm_problem};
+use crate::mpc::{Controller, Gait, GoalKind, arm_problem};
 use crate::problem::Problem;
 
 /// The time that the last messages are given to leave.
@@ -169,6 +170,9 @@ fn serve(
         clock: &clock,
         logger: node.logger(),
         calls,
+        twists: (config.options.gait == Gait::Trot)
+            .then(|| Twists::new(node, &inbox))
+            .transpose()?,
         frame,
         parameters,
     };

@@ -216,9 +216,12 @@ fn level(state: State) -> u8 {
     match state {
         State::Stale | State::Blocked => DiagnosticStatus::ERROR,
         State::Waiting | State::Unreachable | State::Recovering => DiagnosticStatus::WARN,
-        State::Holding | State::Moving | State::Tracking | State::Arrived | State::Paused => {
-            DiagnosticStatus::OK
-        }
+        State::Holding
+        | State::Moving
+        | State::Tracking
+        | State::Walking
+        | State::Arrived
+        | State::Paused => DiagnosticStatus::OK,
     }
 }
 

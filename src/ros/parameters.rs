@@ -126,6 +126,10 @@ const TABLE: &[Entry] = table![
     "position_tolerance" LIVE options.position_tolerance "How near, in metres, the end effector must be to have arrived",
     "orientation_tolerance" LIVE options.orientation_tolerance "The same in radians",
     "blocked_timeout" LIVE options.blocked_timeout "The seconds without headway after which a goal is given up",
+    "gait" FIXED options.gait "stand, or trot for a quadruped that steps when it must",
+    "step_time" LIVE options.step_time "The seconds that a foot swings for; 0 to go by the robot's size",
+    "swing_height" LIVE options.swing_height "How high a foot is lifted, in metres; 0 to go by the robot's size",
+    "max_speed" LIVE options.max_speed "The greatest forward speed of a walk, in m/s; 0 to go by the robot's size",
     "collisions" FIXED scene.collisions "Whether the robot keeps clear of itself and of obstacles",
     "margin" LIVE scene.margin "The least distance to an obstacle, in metres",
     "floor" LIVE scene.floor "The height below which all is solid; minus infinity for none",
@@ -393,5 +397,5 @@ fields! {
         Ok((!time.is_zero()).then_some(time))
     };
     Commands, crate::solver::Dynamics, crate::solver::Factorization, crate::mpc::GoalKind,
-    Interface, crate::mpc::OutOfReach, WhenIdle: |x| Value::String(x.word().into()), word;
+    crate::mpc::Gait, Interface, crate::mpc::OutOfReach, WhenIdle: |x| Value::String(x.word().into()), word;
 }

@@ -7,6 +7,7 @@ mod barrier;
 mod best;
 mod centring;
 mod direction;
+mod follow;
 mod footprint;
 mod iterate;
 mod measure;

@@ -1,5 +1,6 @@
 """Builds the programs under test. Run these tests through scripts/with-peers."""
 
+import importlib
 import json
 import subprocess
 import sys
@@ -8,8 +9,8 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[2]
-# The benchmarks share their Pinocchio model and their browser with these tests.
-sys.path.append(str(ROOT / "benches"))
+# The benchmarks share their Pinocchio model, their browser and their quadrupeds with these tests.
+sys.path += [str(ROOT / "benches"), str(ROOT / "python")]
 
 
 @pytest.fixture(scope="session")
@@ -40,6 +41,17 @@ def command(programs):
         return done
 
     return run
+
+
+@pytest.fixture(scope="session")
+def ddp(tmp_path_factory):
+    """The Python module, as pip installs it."""
+    folder = tmp_path_factory.mktemp("site")
+    quick = "--config-settings=build-args=--profile=dev"
+    pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target", folder]
+    subprocess.run([*pip, quick, ROOT], check=True)
+    sys.path.insert(0, str(folder))
+    return importlib.import_module("endpoint_ddp_py")
 
 
 @pytest.fixture

@@ -1,14 +1,11 @@
 """The Python module, as pip installs it, against the command."""
 
 import doctest
-import importlib
 import json
 import os
 import re
 import runpy
 import signal
-import subprocess
-import sys
 import threading
 from pathlib import Path
 
@@ -22,16 +19,6 @@ ROOT = Path(__file__).parents[2]
 HOPPER = ROOT / "test/rust/hopper.yaml"
 # No solve meets this tolerance, and each iteration takes milliseconds.
 ENDLESS = {"tolerance": 1e-300, "max_iterations": 10**9}
-
-
-@pytest.fixture(scope="module")
-def ddp(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("site")
-    quick = "--config-settings=build-args=--profile=dev"
-    pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target", folder]
-    subprocess.run([*pip, quick, ROOT], check=True)
-    sys.path.insert(0, str(folder))
-    return importlib.import_module("endpoint_ddp_py")
 
 
 def arm(**changes):

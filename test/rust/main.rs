@@ -19,4 +19,5 @@ mod rig;
 mod sandbox;
 mod sharing;
 mod urdf;
+mod walking;
 mod waypoints;

@@ -29,7 +29,7 @@ pub(crate) struct FrameGoal {
 
 impl FrameGoal {
     /// The shift and the turn, in world axes, that take a frame at `pose` to the goal.
-    fn error(&self, pose: &Isometry3<f64>) -> (Vector3<f64>, Vector3<f64>) {
+    pub fn error(&self, pose: &Isometry3<f64>) -> (Vector3<f64>, Vector3<f64>) {
         let turn = match self.orientation {
             Orientation::Free => Vector3::zeros(),
             Orientation::Rotation(target) => (target * pose.rotation.inverse()).scaled_axis(),

@@ -1,9 +1,13 @@
 //! The problems that the controller solves.
 
+use nalgebra::{Isometry3, Vector3};
+
+use crate::dynamics::GRAVITY;
 use crate::dynamics::ik::{FrameGoal, Orientation};
 use crate::model::{FrameId, Robot, RobotOptions};
-use crate::mpc::tuning::reach::{FIRM, HORIZON, MUTED, POSTURE_WEIGHT, STEPS};
-use crate::mpc::{Options, SetupError, unit};
+use crate::mpc::tuning::LEVER;
+use crate::mpc::tuning::reach::{FIRM, FOOT_DAMPING, HORIZON, MUTED, POSTURE_WEIGHT, STEPS};
+use crate::mpc::{Gait, Options, SetupError, unit};
 use crate::problem::{Cost, Phase, Problem, ProblemError, Scene, Term, Weight};
 use crate::solver::SettingsError;
 
@@ -96,6 +100,9 @@ pub(in crate::mpc) fn check(problem: &Problem) -> Result<(), ProblemError> {
 /// The problem with the options' weights and limits, which ends at rest and has no goal yet.
 pub(super) fn resting(problem: &Problem, options: &Options) -> Problem {
     let (mut problem, factors) = (problem.clone(), options.weights);
+    if options.gait == Gait::Trot {
+        furnish(&mut problem);
+    }
     for cost in problem.costs.iter_mut().chain(&mut problem.phases[0].costs) {
         let factor = match cost.term.whole() {
             Term::Posture(_) => factors.posture,
@@ -118,6 +125,63 @@ pub(super) fn resting(problem: &Problem, options: &Options) -> Problem {
     let firmness = firmness(&problem);
     demand(&mut problem, Term::Velocity, firmness);
     problem
+}
+
+/// Fills in what the file of a robot that walks may leave out: costs that serve any size, and the
+/// contacts' damping.
+fn furnish(problem: &mut Problem) {
+    for contact in problem
+        .contacts
+        .iter_mut()
+        .filter(|it| !it.rigid && it.damping == 0.0)
+    {
+        contact.damping = FOOT_DAMPING;
+    }
+    if !(problem.costs.is_empty() && problem.phases[0].costs.is_empty()) {
+        return;
+    }
+    let (robot, joints) = (&problem.robot, problem.robot.joints());
+    let weight = GRAVITY
+        * robot
+            .bodies
+            .iter()
+            .map(|body| body.inertia.mass)
+            .sum::<f64>();
+    let base = [LEVER, LEVER, LEVER, 1.0, 1.0, 1.0].into_iter();
+    let motion: Vec<_> = base
+        .chain(joints.iter().map(unit))
+        .map(|unit| unit.powi(-2))
+        .collect();
+    let posture = motion[6..].iter().map(|each| POSTURE_WEIGHT * each);
+    problem.costs = vec![
+        Cost::new(
+            Term::Posture(problem.start_q[7..].to_vec()),
+            Vec::from_iter(posture),
+        ),
+        Cost::new(Term::Acceleration, motion.clone()),
+        Cost::new(Term::Velocity, motion),
+        Cost::new(Term::ContactForce, weight.powi(-2)),
+    ];
+}
+
+/// Gives the running costs of `problem` the targets of `stated`, moved by `carry`.
+pub(super) fn carry_targets(problem: &mut Problem, stated: &Problem, carry: &Isometry3<f64>) {
+    let costs = problem.costs.iter_mut().chain(&mut problem.phases[0].costs);
+    let moved = |point: Vector3<f64>| carry.transform_point(&point.into()).coords;
+    for (cost, stated) in costs.zip(stated.costs.iter().chain(&stated.phases[0].costs)) {
+        let whole = match &mut cost.term {
+            Term::Rows(whole, _) => whole,
+            whole => whole,
+        };
+        *whole = match *stated.term.whole() {
+            Term::Position(frame, at) => Term::Position(frame, moved(at)),
+            Term::Rotation(frame, to) => Term::Rotation(frame, carry.rotation * to),
+            Term::Pose(frame, at, to) => Term::Pose(frame, moved(at), carry.rotation * to),
+            Term::Pointing(frame, axis, to) => Term::Pointing(frame, axis, carry.rotation * to),
+            Term::Com(at) => Term::Com(moved(at)),
+            _ => continue,
+        };
+    }
 }
 
 /// Gives `problem` the running costs of `stated`, or with `mute` all but takes out those that would

@@ -2,7 +2,7 @@
 //! and what to try after a failure.
 //!
 //! The controller sees a way of moving only through [`Reach`]'s few methods, and every motion goes
-//! to the gate. Another way, such as walking, would stand beside this module.
+//! to the gate. Walking stands beside this module.
 
 mod detour;
 mod formulation;
@@ -66,7 +66,7 @@ impl Cycle<'_> {
     }
 }
 
-fn has_passed(deadline: Option<Instant>) -> bool {
+pub(super) fn has_passed(deadline: Option<Instant>) -> bool {
     deadline.is_some_and(|deadline| Instant::now() >= deadline)
 }
 
@@ -100,6 +100,8 @@ pub(super) struct Progress {
     pub phase: Phase,
     /// Why the plan ends only as near to the goal as it can.
     pub short: Option<GoalError>,
+    /// Whether this is the progress of a walk.
+    pub steps: bool,
 }
 
 pub(super) struct Reach {
@@ -116,6 +118,8 @@ pub(super) struct Reach {
     stream: Stream,
     /// The latest goal that was taken.
     pub goal: Option<Isometry3<f64>>,
+    /// Takes the targets of the problem's costs to where the robot has walked.
+    pub carry: Isometry3<f64>,
     task: Option<Task>,
     /// For the task's target, and for the goal that is offered.
     search: PostureSearch,
@@ -145,6 +149,7 @@ impl Reach {
             kinematics: Kinematics::new(robot),
             stream: Stream::new(),
             goal: None,
+            carry: Isometry3::identity(),
             task: None,
             search: PostureSearch::new(robot),
             offer_search: PostureSearch::new(robot),
@@ -214,8 +219,7 @@ impl Reach {
             None => {
                 let continues =
                     !named && self.stream.push(goal, request.received) && self.task.is_some();
-                let repeats = |last| difference(&last, &goal.pose).norm() < SAME;
-                if !named && self.goal.is_some_and(repeats) && (continues || deadline.is_none()) {
+                if !named && self.has_goal(&goal.pose) && (continues || deadline.is_none()) {
                     return Admission::Repeated;
                 }
                 let scope = match continues && tracks {
@@ -253,6 +257,32 @@ impl Reach {
         let purpose = Purpose::Move(deadline);
         self.task = Some(Task::new(goal.pose, purpose, posture, self.ladder));
         Admission::Taken
+    }
+
+    /// Whether this is the goal that was taken last.
+    pub fn has_goal(&self, pose: &Isometry3<f64>) -> bool {
+        (self.goal).is_some_and(|last| difference(&last, pose).norm() < SAME)
+    }
+
+    /// Takes a goal that will be looked at only after a walk.
+    pub fn defer(&mut self, goal: &Goal) {
+        self.abandon();
+        self.goal = Some(goal.pose);
+        let purpose = Purpose::Move(goal.time);
+        self.task = Some(Task::new(
+            goal.pose,
+            purpose,
+            Posture::Outdated,
+            self.ladder,
+        ));
+    }
+
+    /// The goal that the robot is to come to rest at, unless it lies at the end of a path.
+    pub fn lone_goal(&self) -> Option<Isometry3<f64>> {
+        (self.goal).filter(|_| {
+            self.task
+                .is_some_and(|task| task.purpose != Purpose::Follow)
+        })
     }
 
     /// Takes a path of goals that have been checked.
@@ -504,6 +534,7 @@ impl Reach {
             goal: (!self.aims_at_posture(task)).then_some(goal),
             posture: self.search.posture(),
             load: &cycle.reference.disturbance.load,
+            carry: self.carry,
             direct: !matches!(task.purpose, Purpose::Move(_)),
             speed: cycle.speed,
             seed,
@@ -544,12 +575,16 @@ impl Reach {
             (.., None) => Phase::Planning,
         };
         let short = self.shortfall(task);
-        Progress { phase, short }
+        Progress {
+            phase,
+            short,
+            steps: false,
+        }
     }
 }
 
 /// Whether the nearest pose will not do.
-fn must_meet(named: bool, options: &Options) -> bool {
+pub(super) fn must_meet(named: bool, options: &Options) -> bool {
     named || options.out_of_reach == OutOfReach::Refuse
 }
 

@@ -7,7 +7,9 @@ use std::time::{Duration, Instant};
 
 use nalgebra::Isometry3;
 
-use super::formulation::{demand, demanded, firmness, goal_terms, mute_preferences, resting};
+use super::formulation::{
+    carry_targets, demand, demanded, firmness, goal_terms, mute_preferences, resting,
+};
 use crate::dynamics::Kinematics;
 use crate::dynamics::ik::FrameGoal;
 use crate::model::FrameId;
@@ -44,6 +46,8 @@ pub(super) struct Move<'a> {
     /// The joints' positions at the end, or a hint of them.
     pub posture: &'a [f64],
     pub load: &'a [f64],
+    /// Moves the targets of the running costs.
+    pub carry: Isometry3<f64>,
     /// Whether to move as little as can be, whatever else the costs would prefer.
     pub direct: bool,
     /// The share of the velocity limits that it may use.
@@ -112,6 +116,7 @@ impl Mover {
             pose(problem, &self.problem, request, dt);
             aim(problem, request, self.penalty);
             mute_preferences(problem, &self.problem, request.direct);
+            carry_targets(problem, &self.problem, &request.carry);
         });
         posed.map_err(refused)?;
         if matches!(request.seed, Seed::Cubic) {

@@ -22,8 +22,9 @@ pub(super) struct Ahead<T> {
     /// Its origin is the base's travel.
     data: Data<T>,
     configuration: Vec<T>,
-    /// 1/dt
+    /// 1/kick, and 1/(kick · drift).
     rate: T,
+    scale: T,
     /// The derivatives of the base's travel by the step's slide, which is also that of its turn in
     /// world axes by the step's turn, and by the step's turn.
     spread: M3<T>,
@@ -38,6 +39,7 @@ impl<T: Lanes> Ahead<T> {
             data: Data::new(tree),
             configuration: vec![T::zero(); tree.nv + 1],
             rate: T::zero(),
+            scale: T::zero(),
             spread: zero,
             swerve: zero,
         }
@@ -63,8 +65,7 @@ impl<T: Lanes> Ahead<T> {
 
     #[inline(always)]
     pub fn rows(&self, hold: &Hold, now: &Data<T>) -> Six<T> {
-        self.shift(hold, now)
-            .mul_add(self.rate * self.rate, Six::zero())
+        self.shift(hold, now).mul_add(self.scale, Six::zero())
     }
 
     /// Adds the rows' Jacobian.
@@ -117,7 +118,7 @@ impl<T: Lanes> Ahead<T> {
             };
             let (column, by_q, by_a) = (tree.freedoms[k].column, by_q.array(), by_a.array());
             for row in 0..hold.size {
-                by_x[row][column] += by_q[row] * self.rate * self.rate;
+                by_x[row][column] += by_q[row] * self.scale;
                 by_x[row][tree.nv + column] += by_a[row] * self.rate;
                 by_u[row][column] += by_a[row];
             }
@@ -131,12 +132,9 @@ fn pull(context: &Context, duals: &[Step], k: usize, contact: usize) -> Option<[
     let phase = context.problem.phases.get(index)?;
     let hold = &context.holds[index][phase.contacts.iter().position(|&held| held == contact)?];
     let gamma = &duals[k].multiplier[layout.first_contact_row()..][hold.rows()];
+    let (kick, drift) = phase.kick_and_drift();
     let part = |first: usize| {
-        Vector3::from_fn(|i, _| {
-            gamma
-                .get(first + i)
-                .map_or(0.0, |x| x / (phase.dt * phase.dt))
-        })
+        Vector3::from_fn(|i, _| gamma.get(first + i).map_or(0.0, |x| x / (kick * drift)))
     };
     hold.rigid.then(|| [part(0), part(3)])
 }
@@ -156,20 +154,21 @@ impl<T: Lanes> Worker<T> {
         T::run(
             #[inline(always)]
             || {
-                let mut dt = T::zero();
-                for (lane, dt) in dt.lanes_mut().iter_mut().enumerate() {
-                    *dt = context.problem.phases
-                        [context.phase_of[batch.first + lane.min(batch.len - 1)]]
-                    .dt;
+                let (mut kick, mut drift) = (T::zero(), T::zero());
+                for lane in 0..T::COUNT {
+                    let phase = context.phase_of[batch.first + lane.min(batch.len - 1)];
+                    (kick.lanes_mut()[lane], drift.lanes_mut()[lane]) =
+                        context.problem.phases[phase].kick_and_drift();
                 }
-                ahead.rate = T::splat(1.0) / dt;
+                ahead.rate = T::splat(1.0) / kick;
+                ahead.scale = ahead.rate / drift;
                 let (v, a) = (
                     &self.signals[layout.velocities()],
                     &self.signals[layout.accelerations()],
                 );
                 let mut base = [T::zero(); 6];
                 for i in 0..layout.nv {
-                    let step = a[i].mul_add(dt, v[i]) * dt;
+                    let step = a[i].mul_add(kick, v[i]) * drift;
                     match i < layout.base {
                         true => base[i] = step,
                         false => {

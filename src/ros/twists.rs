@@ -1,0 +1,81 @@
+//! `cmd_vel`, as a `Twist` or a `TwistStamped`.
+//!
+//! A node can read a topic as one type only, so this one takes the type that is being published.
+
+use std::any::Any;
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+use rclrs::{IntoPrimitiveOptions, Node, RclrsError, ToLogParams, log_warn};
+use ros_env::geometry_msgs::msg::rmw::{Twist, TwistStamped};
+
+use super::WARN_EVERY;
+use super::inbox::{Inbox, filing};
+
+const TOPIC: &str = "cmd_vel";
+const LOOK_EVERY: Duration = Duration::from_millis(100);
+
+pub(super) struct Twists {
+    node: Node,
+    inbox: Arc<Mutex<Inbox>>,
+    /// The topic's full name, after any remapping.
+    name: String,
+    is_stamped: bool,
+    subscription: Option<Box<dyn Any + Send>>,
+    looked: Instant,
+}
+
+impl Twists {
+    pub fn new(node: &Node, inbox: &Arc<Mutex<Inbox>>) -> Result<Self, RclrsError> {
+        let mut twists = Self {
+            node: node.clone(),
+            inbox: inbox.clone(),
+            name: String::new(),
+            is_stamped: false,
+            subscription: None,
+            looked: Instant::now(),
+        };
+        twists.subscribe().map(|()| twists)
+    }
+
+    fn subscribe(&mut self) -> Result<(), RclrsError> {
+        let (topic, node) = (TOPIC.best_effort().keep_last(1), &self.node);
+        self.subscription = Some(if self.is_stamped {
+            let take =
+                |inbox: &mut Inbox, it: &TwistStamped| inbox.drive(&it.twist, Some(&it.header));
+            Box::new(node.create_subscription(topic, filing(&self.inbox, take))?)
+        } else {
+            let take = |inbox: &mut Inbox, twist: &Twist| inbox.drive(twist, None);
+            let subscription = node.create_subscription(topic, filing(&self.inbox, take))?;
+            self.name = subscription.topic_name();
+            Box::new(subscription)
+        });
+        Ok(())
+    }
+
+    /// Changes type if the topic's publishers all have the other. The executor lets go of the old
+    /// subscription in its own time, so the new one waits for the next look.
+    pub fn follow_publishers(&mut self) -> Result<(), RclrsError> {
+        if self.looked.elapsed() < LOOK_EVERY {
+            return Ok(());
+        }
+        self.looked = Instant::now();
+        if self.subscription.is_none() {
+            return self.subscribe();
+        }
+        let publishers = self.node.get_publishers_info_by_topic(&self.name)?;
+        let has = |kind: &str| publishers.iter().any(|it| it.topic_type == kind);
+        match ["geometry_msgs/msg/Twist", "geometry_msgs/msg/TwistStamped"].map(has) {
+            [true, true] => log_warn!(
+                self.node.logger().throttle(WARN_EVERY),
+                "{} has publishers of Twist and of TwistStamped, and only those that came first are heard",
+                self.name
+            ),
+            [plain, stamped] if plain != stamped && stamped != self.is_stamped => {
+                (self.is_stamped, self.subscription) = (stamped, None);
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+}
