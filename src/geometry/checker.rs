@@ -244,11 +244,6 @@ impl Checker {
         self.excuse_where(q, GRACE, |_, _| false);
     }
 
-    /// Forgets what was excused against obstacles, but not between links.
-    pub fn forget_obstacle_excuses(&mut self) {
-        self.allowances.forget_obstacles();
-    }
-
     /// Forgets all that was excused.
     pub fn forget_excuses(&mut self) {
         self.allowances.forget();

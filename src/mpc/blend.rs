@@ -76,9 +76,17 @@ impl Blend {
         if gap <= TICK + if falls { 0.0 } else { LAG * shared } {
             return false;
         }
+        // A robot that coasts leaves the controller's setpoint behind while its plan brakes.
+        let coasting = pace(&self.joints, &self.velocity).min(pace(&self.joints, &self.smoothed));
+        let gap = gap + COAST * (coasting.min(1.0) - CRAWL).max(0.0);
         self.join = self.join.max(now + SHORTEST.max(STRETCH * gap));
         reference.sample(now, &mut self.planned);
         pace(&self.joints, self.planned.joints()[1]) > TOO_FAST
+    }
+
+    /// Whether the robot may still be drifting after a blend.
+    pub fn is_recent(&self, now: f64) -> bool {
+        now < self.join + AFTERMATH
     }
 
     /// The share of the velocity limits that plans may use at `now`.

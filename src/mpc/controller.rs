@@ -537,7 +537,8 @@ impl Controller {
             [measurement.positions(), &self.reference.errors],
             self.lets_go(),
         );
-        match (self.watch).observe(now, joints, misses, lets_go, &self.options) {
+        let wary = lets_go || self.blend.is_recent(now);
+        match (self.watch).observe(now, joints, misses, wary, &self.options) {
             Headway::There => {
                 self.arrived_at = target;
                 self.machine.arrive(progress.short.is_some());

@@ -149,8 +149,12 @@ pub mod blend {
     /// A blend lasts this many times as long as the gap would take at full speed. Its quintic
     /// then adds a pace of 0.19.
     pub const STRETCH: f64 = 10.0;
+    /// While it brakes to a crawl, a robot goes on for about this long at the pace that it has over.
+    pub const COAST: f64 = 0.1;
     /// No blend is shorter, so that several plans arrive during it.
     pub const SHORTEST: f64 = 0.05;
+    /// The estimate of the load takes a blend for a disturbance, and needs this long to forget it.
+    pub const AFTERMATH: f64 = 1.0;
     /// The pace of plans during a blend. With the blend's own it stays under a half, because
     /// `joint_trajectory_controller` takes two steps in one when a trajectory starts ahead.
     pub const CRAWL: f64 = 0.2;

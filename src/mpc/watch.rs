@@ -50,21 +50,21 @@ impl Watch {
         (self.best, self.inside) = (None, None);
     }
 
-    /// `errors` are the joints' planned positions less their measured `positions`. `releases` says
-    /// that nothing will correct the robot after it has arrived.
+    /// `errors` are the joints' planned positions less their measured `positions`. `wary` says
+    /// that nothing will correct the robot after it has arrived, or that it may yet drift out.
     pub fn observe(
         &mut self,
         now: f64,
         [positions, errors]: [&[f64]; 2],
         misses: Option<Misses>,
-        releases: bool,
+        wary: bool,
         options: &Options,
     ) -> Headway {
         let inside = misses.filter(|misses| misses.target <= 1.0);
         self.inside = inside.and(self.inside.or(Some(now)));
         if let Some((misses, since)) = inside.zip(self.inside) {
             self.best = None;
-            let lingers = releases && misses.target > EXACT;
+            let lingers = wary && misses.target > EXACT;
             let there = now - since >= if lingers { DWELL_TO_RELEASE } else { DWELL };
             return if there { Headway::There } else { Headway::Good };
         }
@@ -121,14 +121,14 @@ mod tests {
     use crate::mpc::test_arm;
 
     /// The headway after `seconds`, in which the elbow's position and error and the miss are `at` each time.
-    fn after(seconds: f64, releases: bool, at: impl Fn(f64) -> (f64, f64, Option<f64>)) -> Headway {
+    fn after(seconds: f64, wary: bool, at: impl Fn(f64) -> (f64, f64, Option<f64>)) -> Headway {
         let (mut watch, options) = (Watch::new(&test_arm().robot), Options::default());
         let times = (0..=(100.0 * seconds) as u32).map(|step| 0.01 * f64::from(step));
         let verdicts = times.map(|now| {
             let (position, error, miss) = at(now);
             let [q, e] = [position, error].map(|x| [0.0, 0.0, x, 0.0, 0.0, 0.0]);
             let misses = miss.map(|plan| Misses { target: plan, plan });
-            watch.observe(now, [&q, &e], misses, releases, &options)
+            watch.observe(now, [&q, &e], misses, wary, &options)
         });
         verdicts.last().unwrap()
     }

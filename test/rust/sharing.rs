@@ -59,8 +59,9 @@ struct Cell {
     active: Option<(Vec<Sample>, Sample)>,
     /// A plan takes two ticks to arrive.
     in_flight: Option<Plan>,
-    /// The greatest speed of the command, and the greatest effort, each over its limit.
+    /// The command's greatest step, velocity and effort, each over its limit.
     fastest: f64,
+    steepest: f64,
     hardest: f64,
     ahead: usize,
 }
@@ -80,6 +81,7 @@ impl Cell {
             active: None,
             in_flight: None,
             fastest: 0.0,
+            steepest: 0.0,
             hardest: 0.0,
             ahead: 0,
         };
@@ -160,6 +162,7 @@ impl Cell {
             .amax()
             / TICK;
         self.fastest = self.fastest.max(speed);
+        self.steepest = (self.steepest).max(next.v.component_div(&Joints::from(SPEEDS)).amax());
         *last = Sample { time: now, ..next };
         Some([wanted, next])
     }
@@ -217,7 +220,7 @@ fn interrupted(interface: Interface, blend: bool, at: f64, length: f64) -> Cell 
 fn no_command_jumps_when_the_controller_is_switched_off_and_on() {
     assert!(interrupted(Interface::Position, false, 0.7, 0.05).fastest > 20.0);
     for at in [0.0, 0.045, 0.123, 0.3, 0.777, 1.3, 1.5] {
-        for length in [0.05, 0.13, 1.0] {
+        for length in [0.03, 0.13, 1.0] {
             let fastest = interrupted(Interface::Position, true, at, length).fastest;
             assert!(fastest <= 1.0, "off at {at} s for {length} s: {fastest}");
         }
@@ -227,11 +230,25 @@ fn no_command_jumps_when_the_controller_is_switched_off_and_on() {
 #[test]
 fn an_arm_that_falls_meanwhile_is_caught_within_its_motors_strength() {
     assert!(interrupted(Interface::Effort, false, 0.7, 0.05).fastest > 10.0);
-    for at in [0.0, 0.3, 0.777, 1.5] {
-        let cell = interrupted(Interface::Effort, true, at, 0.05);
-        assert!(cell.hardest <= 1.0, "off at {at} s: {}", cell.hardest);
-        // The arm coasts on at speed, and that controller takes two steps in one when it blends.
-        assert!(cell.fastest <= 2.0, "off at {at} s: {}", cell.fastest);
+    for at in [0.0, 0.3, 0.772, 0.777, 1.003] {
+        for length in [0.01, 0.03, 0.05] {
+            let cell = interrupted(Interface::Effort, true, at, length);
+            let found = [cell.hardest, cell.steepest, cell.fastest];
+            // That controller takes two steps in one as it takes up a trajectory that starts ahead.
+            let is_gentle = cell.fastest <= (2.01 * cell.steepest).max(1.0);
+            let is_within = cell.hardest.max(cell.steepest) <= 1.0;
+            assert!(is_gentle && is_within, "{at} s, {length} s: {found:?}");
+        }
+    }
+}
+
+/// No reading can show such a gap in time, or tell it from a driver that repeats itself.
+#[test]
+fn a_gap_too_short_to_see_is_made_up_in_one_step_of_no_more_than_it_lost() {
+    for (at, length) in [(0.772, 0.002), (0.505, 0.01), (0.772, 0.02)] {
+        let cell = interrupted(Interface::Position, true, at, length);
+        let lost = cell.steepest * (length + 0.011) / TICK;
+        assert!(cell.fastest <= lost, "{at} s, {length} s: {}", cell.fastest);
     }
 }
 
