@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,13 @@ def pose_message(pose: Pose) -> geometry.Pose:
 def pose_of(message: geometry.Pose) -> Pose:
     p, q = message.position, message.orientation
     return Pose(np.array([p.x, p.y, p.z]), np.array([q.w, q.x, q.y, q.z]))
+
+
+def twist_message(speeds: Sequence[float]) -> geometry.Twist:
+    """From forward, sideways and turning speeds."""
+    twist = geometry.Twist()
+    twist.linear.x, twist.linear.y, twist.angular.z = map(float, speeds)
+    return twist
 
 
 def marker_of(solid: Solid) -> Marker:

@@ -79,7 +79,7 @@ def build(scene: Scene, urdf: ElementTree.Element, rough: bool, shapes: bool) ->
 
     touch = {"friction": [GROUND_FRICTION, 0, 0], "solref": [0.005, 1]}
     plane = mujoco.mjtGeom.mjGEOM_PLANE
-    spec.worldbody.add_geom(
+    ground = spec.worldbody.add_geom(
         type=plane, size=[0, 0, 1], rgba=[0.93, 0.94, 0.96, 1], contype=0, **touch
     )
     if scene.feet:
@@ -91,6 +91,8 @@ def build(scene: Scene, urdf: ElementTree.Element, rough: bool, shapes: bool) ->
 
     if shapes:
         decorate(spec)
+    if shapes and scene.feet:
+        ground.material = add_tiles(spec)
     add_marker(spec)
     return spec
 
@@ -112,6 +114,15 @@ def decorate(spec: mujoco.MjSpec) -> None:
     sky = {"type": mujoco.mjtTexture.mjTEXTURE_SKYBOX, "builtin": mujoco.mjtBuiltin.mjBUILTIN_FLAT}
     spec.add_texture(**sky, rgb1=[0.9] * 3, rgb2=[0.9] * 3, width=8, height=48)
     spec.visual.headlight.ambient = [0.35] * 3
+
+
+def add_tiles(spec: mujoco.MjSpec) -> str:
+    """A material of half-metre squares, against which a walk shows."""
+    kind = {"type": mujoco.mjtTexture.mjTEXTURE_2D, "builtin": mujoco.mjtBuiltin.mjBUILTIN_CHECKER}
+    spec.add_texture(name="tiles", **kind, rgb1=[1] * 3, rgb2=[0.86] * 3, width=256, height=256)
+    material = spec.add_material(name="tiles", texuniform=True, texrepeat=[2, 2])
+    material.textures[mujoco.mjtTextureRole.mjTEXROLE_RGB] = "tiles"
+    return "tiles"
 
 
 def add_marker(spec: mujoco.MjSpec) -> None:

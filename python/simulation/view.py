@@ -22,12 +22,16 @@ FRAME_RATE, WIDTH, HEIGHT = 25, 640, 480
 
 
 def aim(camera: mujoco.MjvCamera, plant: Plant) -> None:
+    """It follows a robot that has feet."""
     points = np.vstack([plant.data.xpos[:-1], [0, 0, 0], *(it.position for it in plant.solids)])
     camera.lookat[:] = 0.5 * (points.min(0) + points.max(0))
     camera.distance = max(
         1.3, (1.5 if plant.solids else 2.1) * np.linalg.norm(np.ptp(points, axis=0))
     )
     camera.azimuth, camera.elevation = 165 if plant.solids else 130, -22
+    if plant.scene.feet:
+        camera.type = mujoco.mjtCamera.mjCAMERA_TRACKING
+        camera.trackbodyid = plant.model.body(plant.root).id
 
 
 @contextmanager

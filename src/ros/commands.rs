@@ -14,8 +14,8 @@ use crate::mpc::{Controller, Measurement, Point};
 
 /// A torque is worked out from no reading older than this many seconds.
 const OLDEST_FEEDBACK: f64 = 0.03;
-/// A motor's position starts at zero in some drivers. So kp is sent only once the positions have
-/// had a reader for this long.
+/// A motor's position starts at zero in some drivers. So kp, the last topic, is sent only once there
+/// has been a plan, and a reader of the first topic, for this long.
 const HEAD_START: Duration = Duration::from_millis(50);
 
 pub(super) struct CommandStream {
@@ -27,7 +27,7 @@ pub(super) struct CommandStream {
     torque: Vec<f64>,
     config: Config,
     effort_limits: Vec<f64>,
-    /// When the positions last had no reader.
+    /// When the first topic last had no reader.
     unread: Instant,
     failures: Failures,
 }
@@ -105,9 +105,10 @@ impl CommandStream {
         let columns: &[&[f64]] = match config.commands {
             Commands::Torque => &[&self.torque],
             _ if config.damping_in_effort => &[&config.kd, &config.options.kp],
-            _ if self.unread.elapsed() < HEAD_START => &[q, v, &self.point.effort, &config.kd],
             _ => &[q, v, &self.point.effort, &config.kd, &config.options.kp],
         };
+        let is_early = config.commands == Commands::Motor && self.unread.elapsed() < HEAD_START;
+        let columns = &columns[..columns.len() - usize::from(is_early)];
         for (publisher, column) in self.publishers.iter().zip(columns) {
             self.message.data.copy_from_slice(column);
             (self.failures).check("a command", publisher.publish(&self.message));
