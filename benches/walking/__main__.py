@@ -1,11 +1,13 @@
-"""Measures the trot in MuJoCo, and rewrites its tables in docs/walking.md."""
+"""Measures the trot and the estimator in MuJoCo, and rewrites their tables under docs/."""
 
 import argparse
+import json
 import resource
 from collections import Counter
 from multiprocessing import Pool
 
 import numpy as np
+from solver.control import under_ros
 from solver.pages import digits, publish, table
 
 from walking import trials
@@ -25,7 +27,10 @@ LIMITS: dict[str, tuple[trials.Trial, list[float], int]] = {
 
 
 def limits_of(robot: str) -> list[str]:
-    found = [(trials.most(trial, robot, *rest), rest[0][-1]) for trial, *rest in LIMITS.values()]
+    columns = LIMITS.values()
+    found = [
+        (trials.most(trial, robot, rungs, cases), rungs[-1]) for trial, rungs, cases in columns
+    ]
     return [robot, *("≥ " * (most == top) + digits(most) for most, top in found)]
 
 
@@ -67,7 +72,20 @@ def ten_minutes() -> str:
         return table(header, pool.map(soaked, ROBOTS, chunksize=1))
 
 
-SECTIONS = {"soak": ten_minutes, "limits": limits}
+def drift() -> str:
+    under_ros("scripts/build")
+    header = ["robot", "walked, m", "along the ground, % of that", "in height, %", "heading, °"]
+    rows = []
+    for robot in ("go2", "b1"):
+        script = ["scripts/with-ros", "--isolated", "python", "benches/walking/drift.py", robot]
+        runs = np.abs([json.loads(under_ros(*script, str(seed))) for seed in range(3)])
+        runs[:, 1:3] *= 100 / runs[:, :1]
+        runs[:, 3:] *= [180 / np.pi, 1e3, 1e3]
+        rows.append([robot, *(f"{min(one):.1f} to {max(one):.1f}" for one in runs.T)])
+    return table([*header, "velocity, mm/s RMS", "tilt, mrad RMS"], rows)
+
+
+SECTIONS = {"soak": ten_minutes, "limits": limits, "drift": drift}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="scripts/bench walking", description=__doc__)
@@ -77,4 +95,4 @@ if __name__ == "__main__":
         parser.error(f"no section {min(unknown)}; choose from {', '.join(SECTIONS)}")
     for name in names:
         print(text := SECTIONS[name](), flush=True)
-        publish("walking.md", f"walking {name}", text)
+        publish("estimator.md" if name == "drift" else "walking.md", f"walking {name}", text)

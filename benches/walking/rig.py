@@ -48,9 +48,9 @@ class Rig:
         obstacles: dict[str, Any] | None = None,
         **options: Any,
     ) -> None:
-        entries = ROBOTS[robot] | ({} if payload is None else {"payload": payload})
-        urdf = locate(f"package://example-robot-data/robots/{entries['urdf']}", Path())
-        self.plant = plant = Plant(Scene(**entries | {"urdf": urdf}), rough=True)
+        entries: dict[str, Any] = ROBOTS[robot] | ({} if payload is None else {"payload": payload})
+        urdf = locate(f"package://example-robot-data/robots/{entries.pop('urdf')}", Path())
+        self.plant = plant = Plant(Scene(urdf, **entries), rough=True)
         self.rng, self.delay, self.bumps = np.random.default_rng(seed), delay, bumps
         self.feet = [plant.model.body(foot).geomadr[0] for foot in plant.scene.feet]
         self.radii = plant.model.geom_size[self.feet, 0]

@@ -6,3 +6,7 @@
     gait: trot
     # The body is too heavy for the short plans that suit an arm.
     tracking_horizon: 0.4
+
+/**/base_estimator:
+  ros__parameters:
+    problem: package://endpoint_ddp/config/robots/b1.yaml

@@ -28,7 +28,8 @@ def shifted(rig, shift, yaw=0.0):
 def assert_arrives(rig, goal):
     assert rig.go(goal, 10.0) < 10.0, rig.controller.report
     distance, angle = rig.plant.pose().miss(goal)
-    assert distance < 2.5e-3 and angle < 0.02
+    assert distance < 2.5e-3
+    assert angle < 0.02
 
 
 @pytest.mark.parametrize("robot", ["go2", "b1-z1", "solo12", "anymal-c", "hyq"])

@@ -52,7 +52,7 @@ def clearances(plant):
 def lift_a_foot(robot):
     drive(robot, AHEAD, 1.0)
     while max(clearances(robot.plant)) < 0.02:
-        assert robot.status.state == "moving"
+        assert robot.status.state == "walking"
         robot.tick()
 
 

@@ -20,6 +20,10 @@ use walk::Walk;
 pub(super) use tool::chain;
 
 const STEPS: usize = 50;
+/// What a quadruped's parameters end with.
+const TROT: &str = "    # It walks to far goals, and obeys /cmd_vel. With `stand` it only leans.
+    gait: trot
+";
 
 /// The files that `endpoint-ddp init` writes.
 #[derive(Clone, Debug, PartialEq)]
@@ -61,6 +65,9 @@ impl Starter {
             if let Some(walk) = Walk::new(&robot, &feet?) {
                 let [moving, standing] = walk.problems(&quoted(&address), &locked(&options));
                 let mut files = files(folder, moving, "stand.yaml", robot.root_link(), "pose")?;
+                if walk.can_trot {
+                    files[1].1 += TROT;
+                }
                 files.push((folder.join("stand.yaml"), standing));
                 return Ok(Self {
                     frame: robot.root_link().to_owned(),

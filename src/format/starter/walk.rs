@@ -12,6 +12,8 @@ pub(super) struct Walk {
     feet: String,
     gait: &'static str,
     distance: f64,
+    /// Whether the node can walk it too.
+    pub can_trot: bool,
     pub notes: Vec<String>,
 }
 
@@ -88,6 +90,7 @@ impl Walk {
                 "steps"
             },
             distance: rounded(q[2] * if soles.is_empty() { 0.7 } else { 0.25 }, 100.0),
+            can_trot: soles.is_empty() && feet.iter().all(|&foot| chain(robot, foot).len() >= 3),
             notes,
         })
     }
