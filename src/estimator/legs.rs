@@ -61,8 +61,7 @@ impl Legs {
         if !robot.is_floating() || frames.is_empty() {
             return Err(EstimatorError::NoLegs);
         }
-        let above = |frame: FrameId| robot.bodies_above(robot.frames[frame.0].body);
-        let moves = |joint: usize, frame| above(frame).any(|body| body.joint == joint);
+        let moves = |joint: usize, frame| robot.chain(frame).contains(&joint);
         let moved = |joint| frames.iter().filter(|it| moves(joint, **it)).count();
         let joints = || 0..robot.joints().len();
         let (mut kinematics, rest) = (Kinematics::new(robot), vec![0.0; robot.nv()]);
@@ -79,7 +78,8 @@ impl Legs {
                 None => Ball::fit(robot, frame, pose.rotation)
                     .map_err(|cause| EstimatorError::Sole(name.into(), cause))?,
             };
-            let hip = base * above(frame).last().ok_or(EstimatorError::NoLegs)?.placement;
+            let hip = robot.bodies_above(robot.frames[frame.0].body).last();
+            let hip = base * hip.ok_or(EstimatorError::NoLegs)?.placement;
             length += (pose.translation.vector - hip.translation.vector).norm();
             let is_own = |joint: &usize| moves(*joint, frame) && moved(*joint) == 1;
             feet.push(Foot {
@@ -102,7 +102,7 @@ impl Legs {
             joints: (joints().filter(|j| moved(*j) > 0 || moves(*j, imu))).collect(),
             mount: Default::default(),
             length: length / feet.len() as f64,
-            weight: GRAVITY * robot.bodies.iter().map(|it| it.inertia.mass).sum::<f64>(),
+            weight: GRAVITY * robot.mass(),
             doubt: 0.0,
             v: rest.clone(),
             efforts: vec![f64::NAN; robot.joints().len()],

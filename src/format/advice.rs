@@ -1,7 +1,6 @@
 //! Why a problem may have no plan, where the problem alone shows it.
 
 use super::Outcome;
-use super::starter::chain;
 use crate::problem::Term;
 use crate::solver::Status;
 
@@ -29,7 +28,7 @@ impl Outcome<'_> {
                 Term::Position(frame, _) if is_turned(frame) => frame,
                 _ => return None,
             };
-            let mut joints = chain(robot, frame);
+            let mut joints = robot.chain(frame);
             joints.sort_unstable();
             joints.dedup();
             let advice = "Ask for a `position`, with `pointing` for one axis";

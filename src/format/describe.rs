@@ -5,7 +5,7 @@ use crate::model::{Joint, Robot};
 
 /// Lists a robot's joints with their limits, its frames with their masses, and what is suspect.
 pub fn describe(robot: &Robot) -> String {
-    let mass: f64 = robot.frames.iter().map(|frame| frame.mass).sum();
+    let mass = robot.mass();
     let base = if robot.is_floating() {
         "floats"
     } else {

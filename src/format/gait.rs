@@ -255,13 +255,7 @@ impl Writer<'_> {
     }
 
     fn costs(&mut self) {
-        let weight = GRAVITY
-            * self
-                .robot
-                .bodies
-                .iter()
-                .map(|body| body.inertia.mass)
-                .sum::<f64>();
+        let weight = GRAVITY * self.robot.mass();
         let (effort, force) = (25.0 / (weight * self.height).powi(2), 2.5 / weight.powi(2));
         let (root, up) = (
             quoted(self.robot.root_link()),

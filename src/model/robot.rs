@@ -213,6 +213,17 @@ impl Robot {
             .map(|body| &self.bodies[body])
     }
 
+    /// The coordinates that move a frame, from the frame to the base.
+    pub(crate) fn chain(&self, frame: FrameId) -> Vec<usize> {
+        let bodies = self.bodies_above(self.frames[frame.0].body);
+        bodies.map(|body| body.joint).collect()
+    }
+
+    /// Of all its links, in kilograms.
+    pub(crate) fn mass(&self) -> f64 {
+        self.bodies.iter().map(|body| body.inertia.mass).sum()
+    }
+
     /// The name of a frame.
     ///
     /// # Panics

@@ -7,7 +7,7 @@
 use nalgebra::DMatrix;
 
 use super::tuning::disturbance::*;
-use super::{Interface, Options, unit};
+use super::{Interface, Options, legs, unit};
 use crate::dynamics::RigidBody;
 use crate::problem::Problem;
 
@@ -54,10 +54,7 @@ impl Disturbance {
         });
         let mut joints: Vec<_> = estimates.collect();
         // Legs that stand form closed chains, in which integrators would fight each other.
-        for &contact in &problem.phases[0].contacts {
-            let foot = &robot.frames[problem.contacts[contact].frame.0];
-            (robot.bodies_above(foot.body)).for_each(|body| joints[body.joint].gain = 0.0);
-        }
+        legs(problem).for_each(|joint| joints[joint].gain = 0.0);
         Self {
             load: vec![0.0; joints.len()],
             offset: vec![0.0; joints.len()],

@@ -61,6 +61,7 @@ pub(crate) use tuning::walk::TWIST_TIMEOUT;
 pub(crate) use {clearance::Clearance, controller::Prepared, report::Explanation};
 
 use crate::model::Joint;
+use crate::problem::Problem;
 
 /// What a joint's settings, which are stated in radians, are multiplied by.
 fn unit(joint: &Joint) -> f64 {
@@ -94,9 +95,15 @@ fn shifted(joint: &Joint, from: f64, shift: f64) -> f64 {
     (from + shift).clamp(lower.min(from), upper.max(from))
 }
 
+/// The joints between the base and the contacts that it stands on.
+fn legs(problem: &Problem) -> impl Iterator<Item = usize> {
+    let contacts = problem.phases[0].contacts.iter();
+    contacts.flat_map(|&contact| problem.robot.chain(problem.contacts[contact].frame))
+}
+
 /// The built-in arm at zero, for the unit tests.
 #[cfg(test)]
-fn test_arm() -> crate::problem::Problem {
+fn test_arm() -> Problem {
     let mut problem = arm_problem(include_str!("../../config/arm.urdf"), "tool").unwrap();
     problem.start_q.fill(0.0);
     problem

@@ -1,8 +1,9 @@
 //! Tells from the measurement whether the robot has arrived, or makes no headway.
 
 use super::tuning::watch::*;
-use super::{Options, Outcome, unit};
-use crate::model::{Joint, Robot};
+use super::{Options, Outcome, legs, unit};
+use crate::model::Joint;
+use crate::problem::Problem;
 
 /// How the robot is getting on.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -27,6 +28,8 @@ pub(super) struct Misses {
 
 pub(super) struct Watch {
     joints: Vec<Joint>,
+    /// They sag under a load that no estimate cancels, so a steady error there shows no block.
+    legs: Vec<usize>,
     /// For each joint that strains, since when, and at what position.
     strained: Vec<Option<(f64, f64)>>,
     /// When the miss last shrank, and to what.
@@ -36,9 +39,11 @@ pub(super) struct Watch {
 }
 
 impl Watch {
-    pub fn new(robot: &Robot) -> Self {
+    pub fn new(problem: &Problem) -> Self {
+        let robot = &problem.robot;
         Self {
             joints: robot.joints().to_vec(),
+            legs: legs(problem).collect(),
             strained: vec![None; robot.joints().len()],
             best: None,
             inside: None,
@@ -107,7 +112,7 @@ impl Watch {
         let (since, _) = *self.best.insert(best.unwrap_or((now, misses.target)));
         let each = (self.joints.iter().zip(errors)).map(|(joint, e)| e.abs() / unit(joint));
         let (joint, error) = each.enumerate().max_by(|a, b| a.1.total_cmp(&b.1))?;
-        let fault = match error > STUCK {
+        let fault = match error > STUCK && !self.legs.contains(&joint) {
             true => Outcome::Blocked(joint),
             false => Outcome::Missed(Some(joint).filter(|_| misses.plan > 1.0)),
         };
@@ -122,7 +127,7 @@ mod tests {
 
     /// The headway after `seconds`, in which the elbow's position and error and the miss are `at` each time.
     fn after(seconds: f64, wary: bool, at: impl Fn(f64) -> (f64, f64, Option<f64>)) -> Headway {
-        let (mut watch, options) = (Watch::new(&test_arm().robot), Options::default());
+        let (mut watch, options) = (Watch::new(&test_arm()), Options::default());
         let times = (0..=(100.0 * seconds) as u32).map(|step| 0.01 * f64::from(step));
         let verdicts = times.map(|now| {
             let (position, error, miss) = at(now);

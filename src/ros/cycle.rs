@@ -10,10 +10,10 @@ use super::clock::Clock;
 use super::exchange::{Exchange, Request, Sent};
 use super::log::Failures;
 use super::trajectory::Trajectories;
-use crate::mpc::{Controller, Goal, Measurement};
+use crate::mpc::{Controller, Gait, Goal, Measurement};
 
-/// The longest that the node goes on braking after a signal.
-const LONGEST_STOP: Duration = Duration::from_millis(1500);
+/// The longest that the node goes on after a signal: braking, and balancing a robot that trots.
+const LONGEST_STOP: [Duration; 2] = [Duration::from_millis(1500), Duration::from_secs(4)];
 /// This many lost cycles are made up, so that the rate holds on a busy machine.
 const CATCH_UP: f64 = 4.0;
 /// A cycle may come this many seconds early, since a simulated clock's ticks are rounded.
@@ -78,12 +78,14 @@ impl<'a> Cycle<'a> {
         self.brake(period);
     }
 
-    /// Goes on until a stop has been published, any steps have been taken, and a stream of commands has carried it out.
+    /// Goes on until a stop has been published, any steps have been taken, and a stream of commands
+    /// has carried it out.
     fn brake(&mut self, period: f64) {
-        let began = Instant::now();
+        let trots = self.controller.options().gait == Gait::Trot;
+        let (began, longest) = (Instant::now(), LONGEST_STOP[usize::from(trots)]);
         let wait = || {
             std::thread::sleep(Duration::from_secs_f64(period).min(LONGEST_SLEEP));
-            began.elapsed() < LONGEST_STOP
+            began.elapsed() < longest
         };
         loop {
             self.take_news();

@@ -17,7 +17,7 @@ use ros_env::std_srvs::srv::rmw::{
 use super::clock::Clock;
 use super::exchange::{Exchange, Request};
 use super::frames::{Frames, OLDEST_READING};
-use super::messages::{frame_name, isometry};
+use super::messages::{frame_name, isometry, readings};
 use super::{WARN_EVERY, lock};
 use crate::input::excerpt;
 use crate::mpc::{Goal, GoalError, GoalId, Measurement, TWIST_TIMEOUT};
@@ -130,23 +130,15 @@ impl Inbox {
 
     fn take_joints(&mut self, message: &JointState) {
         let logger = self.logger.throttle(WARN_EVERY);
-        let (names, positions) = (message.name.len(), message.position.len());
-        if names != positions {
-            return log_warn!(
-                logger,
-                "dropped a joint state of {names} names and {positions} positions"
-            );
-        }
         let (now, stamp) = (self.clock.now(), self.clock.seconds(&message.header.stamp));
-        let velocities = Some(&message.velocity).filter(|all| all.len() == names);
-        for (at, name) in message.name.iter().enumerate() {
-            let Some(&joint) = self.joints.get(name.to_cstr().to_bytes()) else {
-                (self.frames).read_other(name.to_cstr().to_bytes(), message.position[at], now);
+        for (name, position, [velocity, _]) in readings(message, &self.logger) {
+            let Some(&joint) = self.joints.get(name.to_bytes()) else {
+                self.frames.read_other(name.to_bytes(), position, now);
                 continue;
             };
-            let (position, velocity) = (message.position[at], velocities.map(|all| all[at]));
             if let Err(cause) = (self.measurement).set_joint(joint, position, velocity, stamp, now)
             {
+                let name = name.to_string_lossy();
                 log_warn!(logger, "dropped a reading of joint `{name}`: {cause}");
             }
         }

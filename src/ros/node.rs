@@ -1,6 +1,5 @@
 //! The node's life: start, its threads, and a clean end.
 
-use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, mpsc};
 use std::thread::{Builder, Scope, ScopedJoinHandle};
@@ -19,13 +18,12 @@ use super::inbox::{Inbox, listen};
 use super::log::{Failures, Forwarder};
 use super::outputs::Outputs;
 use super::overrides::Override;
-use super::parameters::{Commands, Config, Parameters, check_names};
+use super::parameters::{Commands, Config, Parameters, check_names, problem_file};
 use super::process::{Process, Raise};
 use super::scene::{Shapes, Shared, Surveyor};
 use super::twists::Twists;
 use super::{LONGEST_SLEEP, NodeError, WARN_EVERY};
-use crate::format::{ProblemFile, read_problem};
-use crate::input::locate;
+use crate::format::ProblemFile;
 use crate::model::{Robot, RobotOptions};
 use crate::mpc::{Controller, Gait, GoalKind, arm_problem};
 use crate::problem::Problem;
@@ -52,9 +50,7 @@ fn configure(node: &Node, given: &[&Override]) -> Result<(Config, Option<Problem
     if config.problem.is_empty() {
         return Ok((config, None));
     }
-    let file = locate(&config.problem, Path::new(""))
-        .and_then(|path| read_problem(path).map_err(|error| error.to_string()))
-        .map_err(|cause| NodeError::parameter("problem", cause))?;
+    let file = problem_file(&config.problem)?;
     let mut stated = Config::default();
     stated.options.blend = config.options.blend;
     stated.scene.margin = stated.scene.margin.max(file.problem.scene.margin);

@@ -1,6 +1,5 @@
 //! `base_estimator`: the estimator between the topics `imu` and `joint_states`, and `odom`.
 
-use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
@@ -12,15 +11,13 @@ use ros_env::nav_msgs::msg::rmw::Odometry;
 use ros_env::sensor_msgs::msg::rmw::{Imu as ImuMessage, JointState};
 
 use super::clock::Clock;
-use super::messages::{frame_name, pose};
+use super::messages::{frame_name, pose, readings};
 use super::overrides::Override;
-use super::parameters::{Field, check_known};
+use super::parameters::{Field, check_known, problem_file};
 use super::process::Process;
 use super::transforms::Broadcaster;
 use super::{LONGEST_SLEEP, NodeError, WARN_EVERY, lock};
 use crate::estimator::{Estimate, Estimator, EstimatorError, Imu, Options, Unknown};
-use crate::format::read_problem;
-use crate::input::locate;
 use crate::problem::Problem;
 
 /// The seconds between transforms on `/tf`.
@@ -128,10 +125,7 @@ impl Odometer {
             let cause = "is required: the file with the robot, its posture and its feet";
             return Err(NodeError::parameter("problem", cause));
         }
-        let problem = locate(&config.problem, Path::new(""))
-            .and_then(|path| read_problem(path).map_err(|error| error.to_string()))
-            .map_err(|cause| NodeError::parameter("problem", cause))?
-            .problem;
+        let problem = problem_file(&config.problem)?.problem;
         let (root, is_given) = (problem.robot.root_link(), !config.imu_frame.is_empty());
         let mount = if is_given { &config.imu_frame } else { root };
         let options = Options {
@@ -171,22 +165,13 @@ impl Odometer {
 
     fn take_joints(&mut self, message: &JointState) {
         let logger = self.logger.throttle(WARN_EVERY);
-        let (names, positions) = (message.name.len(), message.position.len());
-        if names != positions {
-            return log_warn!(
-                logger,
-                "dropped a joint state of {names} names and {positions} positions"
-            );
-        }
         let (now, stamp) = (self.clock.now(), self.clock.seconds(&message.header.stamp));
-        for (at, name) in message.name.iter().enumerate() {
+        for (name, position, others) in readings(message, &self.logger) {
             let mut joints = self.problem.robot.joints().iter();
-            let found = joints.position(|it| it.name.as_bytes() == name.to_cstr().to_bytes());
+            let found = joints.position(|it| it.name.as_bytes() == name.to_bytes());
             let Some(joint) = found else { continue };
-            let others = [&message.velocity, &message.effort];
-            let others = others.map(|all| (all.len() == names).then(|| all[at]));
-            let position = message.position[at];
             if let Err(cause) = (self.estimator).set_joint(joint, position, others, stamp, now) {
+                let name = name.to_string_lossy();
                 log_warn!(logger, "dropped a reading of joint `{name}`: {cause}");
             }
         }

@@ -1,5 +1,6 @@
 //! The node's parameters: one table of their names, their meanings and where each is kept.
 
+use std::path::Path;
 use std::str::FromStr;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
@@ -9,8 +10,8 @@ use rclrs::{MandatoryParameter, Node, ParameterValue as Value, ReadOnlyParameter
 
 use super::overrides::Override;
 use super::{NodeError, lock};
-use crate::format::AttachedText;
-use crate::input::{find_name, parse_number};
+use crate::format::{AttachedText, ProblemFile, read_problem};
+use crate::input::{find_name, locate, parse_number};
 use crate::mpc::{Interface, Options, WhenIdle};
 use crate::solver::{SettingsError, choice};
 
@@ -243,6 +244,13 @@ impl Config {
         }
         self.options.validate()
     }
+}
+
+/// Reads what the parameter `problem` names.
+pub(super) fn problem_file(address: &str) -> Result<ProblemFile, NodeError> {
+    locate(address, Path::new(""))
+        .and_then(|path| read_problem(path).map_err(|error| error.to_string()))
+        .map_err(|cause| NodeError::parameter("problem", cause))
 }
 
 /// Refuses an unknown parameter that is meant for this node, and warns of one that may not be.

@@ -66,7 +66,7 @@ def test_init_writes_a_walk_and_a_stance(walk, command, tmp_path, urdf):
     assert counts in ({3, 4}, {1, 2})
     command("solve", tmp_path / "stand.yaml")
     node = yaml.safe_load((tmp_path / "params.yaml").read_text())["/**"]["ros__parameters"]
-    assert node.get("gait") == ("trot" if counts == {3, 4} and "solo.urdf" not in urdf else None)
+    assert node.get("gait") == ("trot" if counts == {3, 4} else None)
 
 
 @pytest.mark.parametrize(("kind", "least"), [("trot", 2), ("bound", 2), ("jump", 0)])

@@ -4,7 +4,7 @@ use nalgebra::{Isometry3, Vector3};
 use serde_json::{Value, json};
 
 use super::facets::{drawing, triangles};
-use crate::dynamics::Kinematics;
+use crate::dynamics::{GRAVITY, Kinematics};
 use crate::format::Outcome;
 use crate::geometry::{Geometry, MeshCache, Obstacle, Shape};
 use crate::model::{FrameId, LinkShape, Robot, visual_shapes};
@@ -66,7 +66,7 @@ pub(super) fn scene(outcome: &Outcome, nodes: &[usize]) -> Value {
         "goals": goals.iter().map(marker).collect::<Vec<_>>(),
         "waypoints": waypoints,
         "footholds": footholds,
-        "weight": 9.81 * robot.bodies.iter().map(|body| body.inertia.mass).sum::<f64>(),
+        "weight": GRAVITY * robot.mass(),
         "samples": samples,
     })
 }

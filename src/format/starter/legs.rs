@@ -2,7 +2,7 @@
 
 use nalgebra::{Isometry3, Point3, Vector3};
 
-use super::tool::{chain, says};
+use super::tool::says;
 use crate::dynamics::Kinematics;
 use crate::dynamics::ik::{FrameGoal, InverseKinematics, Orientation};
 use crate::geometry::{MeshCache, Shape};
@@ -23,7 +23,7 @@ pub(super) fn find_feet(robot: &Robot) -> Option<Vec<FrameId>> {
         let named = (0..robot.frames.len())
             .map(FrameId)
             .filter(|&frame| says(robot.frame_name(frame), &[word]));
-        let mut named: Vec<_> = named.map(|frame| (chain(robot, frame), frame)).collect();
+        let mut named: Vec<_> = named.map(|frame| (robot.chain(frame), frame)).collect();
         let reach = |frame: FrameId| robot.frames[frame.0].placement.translation.vector.norm();
         named.sort_by(|a, b| {
             b.0.len()
@@ -80,7 +80,7 @@ impl Stance {
         };
         let (mut goals, mut soles, mut ground) = (Vec::new(), Vec::new(), f64::MIN);
         for &frame in feet {
-            let (joints, pose) = (chain(robot, frame), kinematics.frame_pose(frame));
+            let (joints, pose) = (robot.chain(frame), kinematics.frame_pose(frame));
             let (hip, ankle) = (
                 height(*joints.last()?),
                 if is_biped {

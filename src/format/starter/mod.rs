@@ -17,8 +17,6 @@ use crate::model::{FrameId, Joint, ModelError, Robot, RobotOptions};
 use tool::tool_frame;
 use walk::Walk;
 
-pub(super) use tool::chain;
-
 const STEPS: usize = 50;
 /// What a quadruped's parameters end with.
 const TROT: &str = "    # It walks to far goals, and obeys /cmd_vel. With `stand` it only leans.
@@ -54,7 +52,7 @@ impl Starter {
         let whole = load(&RobotOptions::default())?;
         let address = urdf.map_or(Ok("arm.urdf".into()), |path| address(path, folder))?;
         if let Some(feet) = legs::find_feet(&whole).filter(|_| frame.is_none()) {
-            let joints: Vec<_> = feet.iter().flat_map(|&foot| chain(&whole, foot)).collect();
+            let joints: Vec<_> = feet.iter().flat_map(|&foot| whole.chain(foot)).collect();
             let options = RobotOptions {
                 floating: true,
                 ..only(&whole, &joints)
@@ -77,7 +75,7 @@ impl Starter {
             }
         }
         let name = frame.unwrap_or(whole.frame_name(tool_frame(&whole)));
-        let moving = chain(&whole, whole.frame(name)?);
+        let moving = whole.chain(whole.frame(name)?);
         if whole.is_floating() && whole.joints().is_empty() {
             let advice = "start from config/problems/aman.yaml, which has rotors";
             return Err(ModelError::Invalid(format!(

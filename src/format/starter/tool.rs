@@ -29,12 +29,6 @@ const HELPERS: [&str; 8] = [
 /// No finger has more joints, as a URDF counts them.
 const LONGEST_FINGER: usize = 5;
 
-/// The coordinates that move a frame, from the frame to the base.
-pub(crate) fn chain(robot: &Robot, frame: FrameId) -> Vec<usize> {
-    let bodies = robot.bodies_above(robot.frames[frame.0].body);
-    bodies.map(|body| body.joint).collect()
-}
-
 /// Whether one of these words stands in a name, between marks, digits or changes of case.
 pub(super) fn says(name: &str, words: &[&str]) -> bool {
     let mut spaced = String::from("_");
@@ -84,7 +78,7 @@ pub(super) fn tool_frame(robot: &Robot) -> FrameId {
         .map(|joint| is_finger(&joint))
         .collect();
     let arm_and_fingers = |frame: FrameId| {
-        let chain = chain(robot, frame);
+        let chain = robot.chain(frame);
         let fingers = chain.iter().take_while(|&&joint| is_finger[joint]).count();
         // A gantry has no other joints, and keeps them all.
         let fingers = if fingers == chain.len() { 0 } else { fingers };

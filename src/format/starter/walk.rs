@@ -1,7 +1,6 @@
 //! A first walk for a robot on legs.
 
 use super::legs::{Sole, Stance};
-use super::tool::chain;
 use super::{entries, rounded};
 use crate::format::yaml::{list, quoted};
 use crate::model::{FrameId, Robot};
@@ -32,7 +31,7 @@ impl Walk {
         let (mut frames, mut size) = (String::new(), String::new());
         if let Some(first) = soles.first() {
             // With no joint to roll it, a foot stands on a line.
-            let is_line = chain(robot, feet[0]).len() < 6;
+            let is_line = robot.chain(feet[0]).len() < 6;
             let parts: &[_] = if is_line {
                 &[("heel", -0.5), ("toe", 0.5)]
             } else {
@@ -90,7 +89,7 @@ impl Walk {
                 "steps"
             },
             distance: rounded(q[2] * if soles.is_empty() { 0.7 } else { 0.25 }, 100.0),
-            can_trot: soles.is_empty() && feet.iter().all(|&foot| chain(robot, foot).len() >= 3),
+            can_trot: soles.is_empty(),
             notes,
         })
     }

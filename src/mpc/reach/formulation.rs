@@ -141,12 +141,7 @@ fn furnish(problem: &mut Problem) {
         return;
     }
     let (robot, joints) = (&problem.robot, problem.robot.joints());
-    let weight = GRAVITY
-        * robot
-            .bodies
-            .iter()
-            .map(|body| body.inertia.mass)
-            .sum::<f64>();
+    let weight = GRAVITY * robot.mass();
     let base = [LEVER, LEVER, LEVER, 1.0, 1.0, 1.0].into_iter();
     let motion: Vec<_> = base
         .chain(joints.iter().map(unit))

@@ -48,17 +48,17 @@ impl Anatomy {
     /// For a problem that the controller accepts.
     pub fn new(problem: &Problem, end_effector: FrameId) -> Result<Self, ProblemError> {
         let (robot, feet) = (&problem.robot, find_feet(problem)?);
-        let chain = |frame: FrameId| -> Vec<usize> {
-            let bodies = robot.bodies_above(robot.frames[frame.0].body);
-            bodies.map(|body| body.joint).collect()
-        };
-        let legs = feet.map(chain);
+        let legs = feet.map(|foot| robot.chain(foot));
         let owners = |joint: &usize| legs.iter().filter(|leg| leg.contains(joint)).count();
         if (legs.iter()).any(|leg| leg.len() < 3 || leg.iter().any(|joint| owners(joint) > 1)) {
             let cause = "needs each foot on a leg of its own, with three joints or more";
             return Err(refusal("contacts", cause));
         }
-        if chain(end_effector).iter().any(|joint| owners(joint) > 0) {
+        if robot
+            .chain(end_effector)
+            .iter()
+            .any(|joint| owners(joint) > 0)
+        {
             let cause = "needs an end effector on the base or on an arm, not on a leg";
             return Err(refusal("end_effector", cause));
         }

@@ -51,8 +51,7 @@ pub(super) struct Stations {
 impl Stations {
     pub fn new(anatomy: &Anatomy, frame: FrameId) -> Self {
         let robot = &anatomy.robot;
-        let bodies = robot.bodies_above(robot.frames[frame.0].body);
-        let mut arm: Vec<_> = bodies.map(|body| body.joint).collect();
+        let mut arm = robot.chain(frame);
         arm.sort_unstable();
         arm.dedup();
         Self {
