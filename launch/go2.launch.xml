@@ -26,6 +26,7 @@
     <set_remap from="mpc_node/commands/kp" to="kp_controller/commands"/>
     <set_remap from="mpc_node/commands/kd" to="kd_controller/commands"/>
     <include file="$(find-pkg-share endpoint_ddp)/launch/mpc.launch.xml">
+      <arg name="params" value="$(var params)"/>
       <arg name="trajectory" value="leg_controller/joint_trajectory"/>
       <arg name="frame" value="odom"/>
     </include>

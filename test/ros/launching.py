@@ -6,6 +6,7 @@ from typing import NamedTuple
 from xml.etree import ElementTree
 
 from ament_index_python import get_package_prefix, get_package_share_path
+from simulation.scene import locate
 
 OWN = "endpoint_ddp"
 INNERMOST = re.compile(r"\$\(([\w-]+) ([^()]*)\)")
@@ -57,8 +58,10 @@ class Launch:
                     if (path := Path(text(one, "file"))).suffix == ".py":
                         self.foreign[path.name] = given
                         continue
-                    taken = {arg.get("name") for arg in ElementTree.parse(path).findall("arg")}
-                    assert set(given) <= taken
+                    taken = ElementTree.parse(path).findall("arg")
+                    assert set(given) <= {arg.get("name") for arg in taken}
+                    needed = {arg.get("name") for arg in taken if "default" not in arg.attrib}
+                    assert needed <= set(given), "being in scope does not count for these"
                     self.visit(path, scope, remaps)
                 case "node":
                     words = expand(one.get("args", ""), scope).split()
@@ -85,6 +88,8 @@ def expand(text, scope):
                 found = scope[name]
             case "equals", left, right:
                 found = str(left == right).lower()
+            case "find-pkg-share", "example-robot-data":
+                found = locate("package://example-robot-data", Path())
             case "find-pkg-share", package:
                 found = get_package_share_path(OWN).with_name(package)
             case "exec-in-pkg", program, package:
