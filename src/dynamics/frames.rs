@@ -33,6 +33,11 @@ impl Kinematics {
         propagate(&self.tree, v, &self.rest, 0.0, &mut self.data);
     }
 
+    /// As [`Kinematics::set_state`], for a caller that asks for no twist.
+    pub(crate) fn place(&mut self, q: &[f64]) {
+        place(&self.tree, q, &mut self.data);
+    }
+
     /// A frame's pose in the world.
     pub fn frame_pose(&self, frame: FrameId) -> Isometry3<f64> {
         let site = self.tree.site(frame);

@@ -9,8 +9,10 @@ use super::root::Root;
 use super::schur::Schur;
 use super::scratch::Scratch;
 use super::stage::{Quadratic, Shape, Stage};
-use super::{Failure, Method, Pass, Softness};
-use crate::matrix::{Mat, Mode, Part, Pivoting, Start, combine, combine_transposed, refill, zeros};
+use super::{Failure, Method, Softness};
+use crate::matrix::{
+    Mat, Mode, Part, Pivoting, Start, combine, combine_transposed, minus, refill, zeros,
+};
 use crate::simd::Isa;
 
 /// The value function's gradient is `x + xx δx + xc β`, for the endpoint multiplier β.
@@ -30,8 +32,12 @@ impl Value {
     }
 
     pub fn gradient(&self, x: &[f64], beta: &[f64], out: &mut [f64]) {
-        combine_transposed(out, Start::From(&self.x), &[(1.0, &self.xx, x)]);
-        self.xc.apply(1.0, beta, out);
+        combine(
+            out,
+            Start::From(&self.x),
+            1.0,
+            &[(&self.xx, x), (&self.xc, beta)],
+        );
     }
 }
 
@@ -182,7 +188,7 @@ impl Factor {
         stage
             .transition
             .pull_quadratic(&next.xx, &mut q, &mut s.spare);
-        stage.add_hessian(blend, &mut q, &mut s.spare);
+        stage.add_hessian(blend, &mut q, &mut s.weighted, &mut s.spare);
         match &mut self.rows {
             Rows::None => {}
             Rows::Nullspace(rows) => {
@@ -200,9 +206,13 @@ impl Factor {
         self.kx
             .product(Mode::Set, Part::All, root.left().lower(), s.qux.view());
         let signed = self.root.signed(&self.kx, &mut s.spare);
+        let (outputs, gain) = (stage.outputs_by_x(&s.weighted), minus(self.kx.t(), signed));
         match &self.rows {
-            Rows::Nullspace(rows) => rows.close(vxx, &self.kx, signed),
-            _ => vxx.product(Mode::Subtract, Part::Upper, self.kx.t(), signed.view()),
+            Rows::Nullspace(rows) => {
+                let [first, second] = rows.by_x();
+                vxx.add_products(Part::Upper, &[outputs, first, second, gain]);
+            }
+            _ => vxx.add_products(Part::Upper, &[outputs, gain]),
         }
         if let Rows::Schur(rows) = &mut self.rows {
             rows.factorize(stage, root, &self.kx, vxx, s)?;
@@ -218,7 +228,7 @@ impl Factor {
         s.qux.resize(stage.shape.nu, vxc.cols());
         stage.transition.pull_columns(&next.xc, vxc, &mut s.qux);
         if let Rows::Nullspace(rows) = &mut self.rows {
-            rows.reduce_endpoint(vxc, s);
+            rows.reduce_endpoint(s);
         }
         self.kc.product(
             Mode::Set,
@@ -227,40 +237,42 @@ impl Factor {
             s.qux.view(),
         );
         let signed = self.root.signed(&self.kc, &mut s.spare);
-        vxc.product(Mode::Subtract, Part::All, self.kx.t(), signed.view());
+        let gain = minus(self.kx.t(), signed);
+        match &self.rows {
+            Rows::Nullspace(rows) => vxc.add_products(Part::All, &[rows.by_endpoint(), gain]),
+            _ => vxc.add_products(Part::All, &[gain]),
+        }
         reach.product(Mode::Add, Part::Upper, self.kc.t(), signed.view());
         if let Rows::Schur(rows) = &mut self.rows {
             rows.add_endpoint(&self.kc, vxc, reach, s);
         }
     }
 
-    /// The backward pass of the gradients. `miss` sums this node's part of r_x δx̂_N.
-    pub fn add_gradient(
-        &mut self,
-        stage: &Stage,
-        next: &Value,
-        pass: Pass,
-        miss: &mut [f64],
-        s: &mut Scratch,
-    ) {
+    /// What the gap and the residuals add to every backward pass. `miss` sums their part of r_x δx̂_N.
+    pub fn carry(&mut self, stage: &Stage, next: &Value, miss: &mut [f64]) {
+        combine_transposed(
+            &mut self.carried,
+            Start::Zero,
+            &[(1.0, &next.xx, &stage.gap)],
+        );
+        next.xc.apply_transposed(1.0, &stage.gap, miss);
+        if let Rows::Nullspace(rows) = &mut self.rows {
+            rows.carry(&stage.h, miss);
+        }
+    }
+
+    /// The backward pass of the gradients. `miss` sums their part of r_x δx̂_N.
+    pub fn add_gradient(&mut self, stage: &Stage, next: &Value, miss: &mut [f64], s: &mut Scratch) {
         let ([ahead, qu, spare, left], vx) = (&mut s.vectors, &mut self.value.x);
         let ahead = &mut ahead[..stage.shape.next];
-        if pass != Pass::Again {
-            combine_transposed(
-                &mut self.carried,
-                Start::Zero,
-                &[(1.0, &next.xx, &stage.gap)],
-            );
-        }
         for ((ahead, x), carried) in ahead.iter_mut().zip(&next.x).zip(&self.carried) {
             *ahead = x + carried;
         }
-        next.xc.apply_transposed(1.0, &stage.gap, miss);
-        stage.pull_back(&stage.gradient, vx, qu);
+        stage.pull_back(&stage.gradient, &[], vx, qu);
         stage.transition.pull(ahead, vx, qu);
         if let Rows::Nullspace(rows) = &mut self.rows {
             rows.add_price(stage, vx, qu, [left, spare]);
-            rows.reduce_gradient(&stage.h, vx, qu, miss);
+            rows.reduce_gradient(vx, qu);
         }
         combine(&mut self.k, Start::Zero, 1.0, &[(&self.root.inverse, qu)]);
         self.root.sign(&mut self.k);
@@ -305,20 +317,5 @@ impl Factor {
         if wanted {
             rows.multiplier([x, z, spare, beta], gamma, pull);
         }
-    }
-
-    /// The multiplications and additions that `factorize` needs, counting one triangle of each
-    /// symmetric product and none of the zeros that it skips.
-    pub fn flops(&self, stage: &Stage) -> f64 {
-        let (Shape { nx, nu, nh, .. }, nz) = (stage.shape, self.root.inverse.rows());
-        let outputs = stage.spans.iter().enumerate().map(|(i, span)| {
-            2 * span.1.saturating_sub(span.0) * if i < nx { nx - i } else { nx + nu }
-        });
-        let (rank, both) = (nu - nz, nx + nz);
-        let rows = match self.rows {
-            Rows::Schur(_) => nh * (nu * (nu + nh + 2 * nx) + nx * (nh + nx)),
-            _ => 2 * rank * both * (both + rank),
-        };
-        (outputs.sum::<usize>() + rows + nz * (2 * nz * nz / 3 + nx * both) + 2 * nx * nx) as f64
     }
 }

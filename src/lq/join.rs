@@ -73,11 +73,8 @@ impl Join {
         }
     }
 
-    pub fn factorize(
-        &mut self,
-        segments: &mut [Segment],
-        factors: &[Factor],
-    ) -> Result<(), Failure> {
+    /// Needs each segment's `find_root`.
+    pub fn factorize(&mut self, segments: &[Segment], factors: &[Factor]) -> Result<(), Failure> {
         let mut first = 0;
         for (i, stage) in self.stages.iter_mut().enumerate() {
             let value = &factors[first].value;
@@ -88,11 +85,8 @@ impl Join {
                 if i > 0 {
                     dense.add(-1.0, &segments[i - 1].end.xx);
                 }
-                let Segment { reach, scratch, .. } = &mut segments[i];
-                reach.mirror();
-                scratch.spare.square_root(reach, &mut scratch.vectors[0]);
                 fx.assign_transposed(&value.xc);
-                fu.assign_transposed(&scratch.spare);
+                fu.assign_transposed(&segments[i].scratch.spare);
             }
             first += segments[i].nodes();
         }
@@ -108,8 +102,7 @@ impl Join {
             first += segment.nodes();
         }
         self.whole.miss.fill(0.0);
-        self.whole
-            .backward(&self.stages, &mut self.factors, Pass::Whole);
+        self.whole.backward(&self.stages, &mut self.factors, true);
     }
 
     /// Gives each segment its first state and its multiplier.

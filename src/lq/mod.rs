@@ -49,10 +49,10 @@ pub(crate) struct Softness {
 pub(crate) enum Pass {
     /// The direction and all multipliers.
     Whole,
-    /// As `Whole`, where the gaps are those of the last solve.
-    Again,
     /// The direction and the endpoint's multiplier alone.
     Primal,
+    /// As `Primal`, for gaps and stagewise residuals that have changed since the factorization.
+    Correction,
 }
 
 /// Why a factorization failed.

@@ -20,8 +20,8 @@ use super::Softness;
 use super::scratch::Scratch;
 use super::stage::{Shape, Stage};
 use crate::matrix::{
-    Mat, Mode, Part, Pivoting, Start, add_scaled, combine, combine_transposed, largest, minus,
-    plus, unscaled, zeros,
+    Mat, Mode, Part, Pivoting, Start, Term, add_scaled, combine, combine_transposed, largest, plus,
+    unscaled, zeros,
 };
 use crate::simd::Isa;
 
@@ -48,6 +48,8 @@ pub(super) struct Nullspace {
     mx: Mat,
     mz: Mat,
     half: Mat,
+    /// Mᵀ g by δx and δz, and ½ Q_BB g.
+    by_g: [Vec<f64>; 3],
     /// The gradient by u_B plus ½ Q_BB g, and its derivative by the endpoint multiplier.
     basic_gradient: Vec<f64>,
     basic_endpoint: Mat,
@@ -69,6 +71,7 @@ impl Nullspace {
             mx: Mat::new(isa, most, nx),
             mz: Mat::new(isa, most, nu),
             half: Mat::new(isa, most, most),
+            by_g: [nx, nu, most].map(zeros),
             basic_gradient: zeros(most),
             basic_endpoint: Mat::new(isa, most, nr),
         }
@@ -183,7 +186,7 @@ impl Nullspace {
         );
     }
 
-    /// Substitutes δu_B, which leaves Q_zx in `s.qux` and Q_zz in `s.quu`. Q_xx waits for `close`.
+    /// Substitutes δu_B, which leaves Q_zx in `s.qux` and Q_zz in `s.quu`. Q_xx is left to `by_x`.
     pub fn reduce(&mut self, s: &mut Scratch) {
         let (basic, free) = self.order.split_at(self.rank);
         (self.basic_endpoint).resize(self.rank, self.basic_endpoint.cols());
@@ -213,13 +216,16 @@ impl Nullspace {
             .add_products(Part::All, &[plus(mz.t(), gx), plus(gz.t(), mx)]);
     }
 
-    /// Turns Q_xx into V_xx, given K_x and D K_x.
-    pub fn close(&self, qxx: &mut Mat, kx: &Mat, signed: &Mat) {
-        let Self { gx, mx, .. } = self;
-        qxx.add_products(
-            Part::Upper,
-            &[plus(mx.t(), gx), plus(gx.t(), mx), minus(kx.t(), signed)],
-        );
+    /// What the substitution adds to Q_xx.
+    #[inline(always)]
+    pub fn by_x(&self) -> [Term<'_>; 2] {
+        [plus(self.mx.t(), &self.gx), plus(self.gx.t(), &self.mx)]
+    }
+
+    /// What it adds to Q_xc.
+    #[inline(always)]
+    pub fn by_endpoint(&self) -> Term<'_> {
+        plus(self.gx.t(), &self.basic_endpoint)
     }
 
     /// Adds the price of what the rows leave to Q_xx, Q_zx and Q_zz.
@@ -282,17 +288,11 @@ impl Nullspace {
     }
 
     /// The same for the endpoint's columns, which leaves Q_zc in `s.qux`.
-    pub fn reduce_endpoint(&mut self, qxc: &mut Mat, s: &mut Scratch) {
+    pub fn reduce_endpoint(&mut self, s: &mut Scratch) {
         let (basic, free) = self.order.split_at(self.rank);
         self.basic_endpoint.gather_rows(&s.qux, basic);
         s.spare.gather_rows(&s.qux, free);
         std::mem::swap(&mut s.spare, &mut s.qux);
-        qxc.product(
-            Mode::Add,
-            Part::All,
-            self.gx.t(),
-            self.basic_endpoint.view(),
-        );
         s.qux.product(
             Mode::Add,
             Part::All,
@@ -301,25 +301,29 @@ impl Nullspace {
         );
     }
 
-    /// The same for the gradient, which turns Q_u into Q_z. `miss` gets g's effect on the endpoint.
-    pub fn reduce_gradient(&mut self, h: &[f64], qx: &mut [f64], qu: &mut [f64], miss: &mut [f64]) {
-        let (basic, free) = self.order.split_at(self.rank);
-        let Self {
-            g,
-            basic_gradient: qb,
-            ..
-        } = self;
-        combine(g, Start::Zero, -1.0, &[(&self.inverse, h)]);
-        for (to, &i) in qb.iter_mut().zip(basic) {
-            *to = qu[i];
+    /// Finds g and what it adds to the gradient. `miss` gets its effect on the endpoint.
+    pub fn carry(&mut self, h: &[f64], miss: &mut [f64]) {
+        combine(&mut self.g, Start::Zero, -1.0, &[(&self.inverse, h)]);
+        for (to, matrix) in self.by_g.iter_mut().zip([&self.mx, &self.mz, &self.half]) {
+            combine_transposed(to, Start::Zero, &[(1.0, matrix, &self.g)]);
         }
-        for (to, &i) in free.iter().enumerate() {
-            qu[to] = qu[i];
+        self.basic_endpoint.apply_transposed(1.0, &self.g, miss);
+    }
+
+    /// The substitution for the gradient, which turns Q_u into Q_z.
+    pub fn reduce_gradient(&mut self, qx: &mut [f64], qu: &mut [f64]) {
+        let ((basic, free), [of_x, of_z, of_basic]) = (self.order.split_at(self.rank), &self.by_g);
+        let qb = &mut self.basic_gradient;
+        for ((to, &i), more) in qb.iter_mut().zip(basic).zip(of_basic) {
+            *to = qu[i] + more;
         }
-        self.half.apply_transposed(1.0, g, qb);
-        self.basic_endpoint.apply_transposed(1.0, g, miss);
-        combine_transposed(qu, Start::Kept, &[(1.0, &self.mz, g), (1.0, &self.gz, qb)]);
-        combine_transposed(qx, Start::Kept, &[(1.0, &self.mx, g), (1.0, &self.gx, qb)]);
+        // The free entries rise, so none is overwritten before it is read.
+        for (to, (&i, more)) in free.iter().zip(of_z).enumerate() {
+            qu[to] = qu[i] + more;
+        }
+        add_scaled(qx, 1.0, of_x);
+        self.gz.apply_transposed(1.0, qb, qu);
+        self.gx.apply_transposed(1.0, qb, qx);
     }
 
     /// Writes δu from δz, and δu_B to `basic`. Without `offset` it leaves out g.

@@ -35,6 +35,8 @@ pub(crate) struct Riccati {
     pub(super) residual: Vec<f64>,
     /// The last factorization's time: the two passes, and their critical path.
     pub times: [Duration; 3],
+    /// The arithmetic of the endpoint-independent pass, once it has been reshaped.
+    pub flops: f64,
 }
 
 struct BasisFinder(usize, Scratch);
@@ -88,6 +90,7 @@ impl Riccati {
             compliance: 0.0,
             residual: zeros(nr),
             times: [Duration::ZERO; 3],
+            flops: 0.0,
         }
     }
 
@@ -96,6 +99,8 @@ impl Riccati {
         for (factor, stage) in self.factors.iter_mut().zip(stages) {
             factor.reshape(stage.shape);
         }
+        let steps = stages[..self.factors.len()].iter();
+        self.flops = steps.map(|stage| stage.flops(self.method) as f64).sum();
     }
 
     /// Has the next nullspaces owe nothing to those before.
@@ -122,8 +127,8 @@ impl Riccati {
         }
     }
 
-    /// Both Riccati passes and the multiplier's factorization: all that does not depend on
-    /// gradients, gaps or residuals.
+    /// Both Riccati passes and the multiplier's factorization: all that does not depend on the
+    /// gradients or on the endpoint's residual.
     pub fn factorize(&mut self, stages: &[Stage], blend: f64) -> Result<(), Failure> {
         let last = &stages[stages.len() - 1];
         self.set_terminal_value(last, blend);
@@ -137,12 +142,16 @@ impl Riccati {
                 self.segments[0].most_negatives = usize::from(may_be_indefinite) * last.shape.nh
             }
         }
+        let is_joined = self.join.is_some();
         share_out(
             self.parallel,
             &mut self.segments,
             (stages, &mut self.factors[..]),
             &|segment, (stages, factors)| {
                 segment.outcome = segment.factorize(stages, factors, blend);
+                if is_joined && segment.outcome.is_ok() {
+                    segment.find_root();
+                }
             },
         );
         self.times = [Duration::ZERO; 3];
@@ -158,7 +167,7 @@ impl Riccati {
             .try_for_each(|segment| segment.outcome)?;
         let began = Instant::now();
         if let Some(join) = &mut self.join {
-            join.factorize(&mut self.segments, &self.factors)?;
+            join.factorize(&self.segments, &self.factors)?;
         }
         let whole = self
             .join
@@ -197,8 +206,10 @@ impl Riccati {
                 ux: &mut s.qux,
                 uu: &mut s.quu,
             },
+            &mut s.weighted,
             &mut s.spare,
         );
+        (end.xx).add_products(Part::Upper, &[last.outputs_by_x(&s.weighted)]);
         end.xx.mirror();
         end.xc.assign_transposed(&last.hx);
     }
@@ -215,7 +226,7 @@ impl Riccati {
             .iter_mut()
             .for_each(|segment| segment.miss.fill(0.0));
         if let Some(Segment { end, miss, .. }) = self.segments.last_mut() {
-            last.pull_back(&last.gradient, &mut end.x, &mut []);
+            last.pull_back(&last.gradient, &[], &mut end.x, &mut []);
             for (i, pull) in miss.iter_mut().enumerate() {
                 *pull = self.stiffness * last.h[i];
             }
@@ -227,7 +238,7 @@ impl Riccati {
             &mut self.segments,
             (stages, &mut self.factors[..]),
             &|segment, (stages, factors)| {
-                segment.backward(stages, factors, pass);
+                segment.backward(stages, factors, pass == Pass::Correction);
             },
         );
         if let Some(join) = &mut self.join {
@@ -305,14 +316,5 @@ impl Riccati {
             }
             None => h.fill(0.0),
         }
-    }
-
-    /// The arithmetic of the last endpoint-independent pass.
-    pub fn flops(&self, stages: &[Stage]) -> f64 {
-        self.factors
-            .iter()
-            .zip(stages)
-            .map(|(factor, stage)| factor.flops(stage))
-            .sum()
     }
 }

@@ -6,7 +6,7 @@
 use super::Failure;
 use super::scratch::Scratch;
 use super::stage::{Shape, Stage};
-use crate::matrix::{Mat, Mode, Part, add_scaled, dot, greatest_of, refill, zeros};
+use crate::matrix::{Mat, Mode, Part, add_scaled, dot, refill, zeros};
 use crate::simd::Isa;
 
 /// A Schur complement's row is dependent when this little of its diagonal entry is its own.
@@ -52,7 +52,7 @@ impl Schur {
         if !needed {
             return;
         }
-        let size = greatest_of(s.quu.rows(), |i| s.quu[(i, i)].abs());
+        let size = (0..s.quu.rows()).fold(0.0, |size, i| s.quu[(i, i)].abs().max(size));
         for (i, stiffness) in self.stiffness.iter_mut().enumerate() {
             *stiffness = STIFFNESS * size / dot(stage.hu.row(i), stage.hu.row(i)).max(1e-100);
         }

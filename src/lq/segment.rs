@@ -6,7 +6,7 @@ use super::factor::{Factor, Policy, Step, Value};
 use super::scratch::Scratch;
 use super::stage::{Shape, Stage};
 use super::{Failure, Method, Pass};
-use crate::matrix::{Mat, zeros};
+use crate::matrix::{Mat, add_scaled, zeros};
 use crate::parallel::Share;
 use crate::simd::Isa;
 
@@ -19,6 +19,8 @@ pub(super) struct Segment {
     /// The upper triangle of S.
     pub reach: Mat,
     pub miss: Vec<f64>,
+    /// The part of that which the gaps and the residuals cause.
+    carried_miss: Vec<f64>,
     /// Where the forward pass starts, and the multiplier that it uses.
     pub first_state: Vec<f64>,
     pub beta: Vec<f64>,
@@ -60,6 +62,7 @@ impl Segment {
             end: Value::new(isa, last, nr),
             reach: Mat::new(isa, nr, nr),
             miss: zeros(nr),
+            carried_miss: zeros(nr),
             first_state: zeros(shapes[0].nx),
             beta: zeros(nr),
             last_state: zeros(last),
@@ -70,19 +73,21 @@ impl Segment {
         }
     }
 
-    /// Both passes. They take turns on blocks of nodes, so that the second finds the factors of
-    /// the first in the cache.
+    /// Both passes, of which the second also carries the gaps and the residuals. They take turns on
+    /// blocks of nodes, so that the second finds the factors of the first in the cache.
     pub fn factorize(
         &mut self,
         stages: &[Stage],
         factors: &mut [Factor],
         blend: f64,
     ) -> Result<(), Failure> {
-        let block = (16_384 / self.last_state.len().pow(2).max(1)).max(1);
+        let block = (8192 / self.last_state.len().pow(2).max(1)).max(1);
         self.reach.clear();
+        self.carried_miss.fill(0.0);
+        let mut began = Instant::now();
         (self.times, self.negatives) = ([Duration::ZERO; 2], 0);
         for first in (0..self.len).step_by(block).rev() {
-            let (nodes, began) = (first..self.len.min(first + block), Instant::now());
+            let nodes = first..self.len.min(first + block);
             for k in nodes.clone().rev() {
                 let (factor, next) = with_next(factors, k, &self.end);
                 factor.factorize(
@@ -98,22 +103,41 @@ impl Segment {
                 }
             }
             let between = Instant::now();
-            for k in nodes.rev().filter(|_| !self.miss.is_empty()) {
+            for k in nodes.rev() {
                 let (factor, next) = with_next(factors, k, &self.end);
-                factor.add_endpoint(&stages[k], next, &mut self.reach, &mut self.scratch);
+                if !self.miss.is_empty() {
+                    factor.add_endpoint(&stages[k], next, &mut self.reach, &mut self.scratch);
+                }
+                factor.carry(&stages[k], next, &mut self.carried_miss);
             }
             self.times[0] += between - began;
-            self.times[1] += between.elapsed();
+            began = Instant::now();
+            self.times[1] += began - between;
         }
         Ok(())
     }
 
+    /// Leaves R of S = RᵀR in the scratch's `spare`, for a join. S is lost.
+    pub fn find_root(&mut self) {
+        let (began, s) = (Instant::now(), &mut self.scratch);
+        self.reach.mirror();
+        s.spare.square_root(&mut self.reach, &mut s.vectors[0]);
+        self.times[1] += began.elapsed();
+    }
+
     /// Carries the gradients back, and adds their effect to `miss`.
-    pub fn backward(&mut self, stages: &[Stage], factors: &mut [Factor], pass: Pass) {
+    pub fn backward(&mut self, stages: &[Stage], factors: &mut [Factor], has_new_gaps: bool) {
+        if has_new_gaps {
+            self.carried_miss.fill(0.0);
+        }
         for k in (0..self.len).rev() {
             let (factor, next) = with_next(factors, k, &self.end);
-            factor.add_gradient(&stages[k], next, pass, &mut self.miss, &mut self.scratch);
+            if has_new_gaps {
+                factor.carry(&stages[k], next, &mut self.carried_miss);
+            }
+            factor.add_gradient(&stages[k], next, &mut self.miss, &mut self.scratch);
         }
+        add_scaled(&mut self.miss, 1.0, &self.carried_miss);
     }
 
     /// The linear rollout from `first_state` under `beta`.
@@ -131,7 +155,7 @@ impl Segment {
             if k == 0 {
                 x.copy_from_slice(&self.first_state);
             }
-            let policy = if pass == Pass::Primal {
+            let policy = if pass != Pass::Whole {
                 Policy::Control
             } else {
                 Policy::WithMultiplier(&mut step.multiplier)
@@ -142,7 +166,7 @@ impl Segment {
             });
             next.copy_from_slice(&stage.gap);
             stage.transition.push(x, u, next);
-            if pass != Pass::Primal {
+            if pass == Pass::Whole {
                 factors
                     .get(k + 1)
                     .map_or(&self.end, |next| &next.value)

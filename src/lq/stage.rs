@@ -1,7 +1,9 @@
 //! One node of the linear-quadratic problem.
 
-use super::Transition;
-use crate::matrix::{Mat, Mode, Part, Span, Start, combine, combine_transposed, refill, zeros};
+use super::{Method, Transition};
+use crate::matrix::{
+    Mat, Mode, Part, Span, Start, Term, combine, combine_transposed, plus, refill, zeros,
+};
 use crate::simd::Isa;
 
 /// A node's sizes. Its *signals* are the state x, the control u and the outputs y, in that order.
@@ -144,50 +146,79 @@ impl Stage {
     }
 
     /// Adds the cost's Hessian to `q`, with `blend` times the curvature: 0 for Gauss-Newton and 1
-    /// for the exact Hessian. `weighted` is scratch for a Jacobian.
-    pub(super) fn add_hessian(&self, blend: f64, q: &mut Quadratic<'_>, weighted: &mut Mat) {
-        let Shape { nx, nu, ny, .. } = self.shape;
-        for i in 0..nx {
-            q.xx[(i, i)] += self.weights[i];
+    /// for the exact Hessian. The outputs' part of Q_xx is left to [`Stage::outputs_by_x`], for which
+    /// it writes `weighted`.
+    pub(super) fn add_hessian(
+        &self,
+        blend: f64,
+        q: &mut Quadratic<'_>,
+        weighted: &mut Mat,
+        spare: &mut Mat,
+    ) {
+        let Shape { nx, nu, ny, nh, .. } = self.shape;
+        q.xx.add_diagonal(&self.weights);
+        q.uu.add_diagonal(&self.weights[nx..]);
+        if !self.entries.is_empty() {
+            q.add_entries(1.0, &self.entries);
         }
-        for i in 0..nu {
-            q.uu[(i, i)] += self.weights[nx + i];
-        }
-        q.add_entries(1.0, &self.entries);
         if blend != 0.0 {
             q.add_entries(blend, &self.curvature);
         }
         if let Some(dense) = &self.dense {
             q.xx.add(1.0, dense);
         }
+        weighted.scale_rows(&self.weights[nx + nu..], &self.jx);
         if ny > 0 {
-            let (jx, ju) = (
-                self.jx.t().within(&self.spans),
-                self.ju.t().within(&self.spans[nx..]),
-            );
-            weighted.scale_rows(&self.weights[nx + nu..], &self.jx);
-            q.xx.product(Mode::Add, Part::Upper, jx, weighted.view());
+            let ju = self.ju.t().within(&self.spans[nx..]);
             q.ux.product(Mode::Add, Part::All, ju, weighted.view());
-            weighted.scale_rows(&self.weights[nx + nu..], &self.ju);
-            q.uu.product(Mode::Add, Part::All, ju, weighted.view());
+            spare.scale_rows(&self.weights[nx + nu..], &self.ju);
+            // Rows take the controls out of their order.
+            let part = if nh > 0 { Part::All } else { Part::Upper };
+            q.uu.product(Mode::Add, part, ju, spare.view());
         }
     }
 
-    /// Writes the gradient by (δx, δu) of `by_signalᵀ e`.
-    pub fn pull_back(&self, by_signal: &[f64], by_x: &mut [f64], by_u: &mut [f64]) {
-        let Shape { nx, nu, .. } = self.shape;
-        let (of_x, of_u, of_y) = (
-            &by_signal[..nx],
-            &by_signal[nx..nx + nu],
-            &by_signal[nx + nu..],
-        );
-        if of_y.iter().any(|slope| *slope != 0.0) {
-            combine_transposed(by_x, Start::From(of_x), &[(1.0, &self.jx, of_y)]);
-            combine_transposed(by_u, Start::From(of_u), &[(1.0, &self.ju, of_y)]);
-        } else {
-            by_x[..nx].copy_from_slice(of_x);
-            by_u[..nu].copy_from_slice(of_u);
+    /// J_xᵀ W J_x, which can then share a pass over Q_xx with other products.
+    #[inline(always)]
+    pub(super) fn outputs_by_x<'a>(&'a self, weighted: &'a Mat) -> Term<'a> {
+        plus(self.jx.t().within(&self.spans), weighted)
+    }
+
+    /// Writes the gradient by (δx, δu) of `by_signalᵀ e`, plus that of `γᵀ h` unless `gamma` is empty.
+    pub fn pull_back(&self, by_signal: &[f64], gamma: &[f64], by_x: &mut [f64], by_u: &mut [f64]) {
+        let (of_x, rest) = by_signal.split_at(self.shape.nx);
+        let (of_u, of_y) = rest.split_at(self.shape.nu);
+        let terms =
+            usize::from(of_y.iter().all(|slope| *slope == 0.0))..1 + usize::from(!gamma.is_empty());
+        for (to, own, j, h) in [
+            (by_x, of_x, &self.jx, &self.hx),
+            (by_u, of_u, &self.ju, &self.hu),
+        ] {
+            match &[(1.0, j, of_y), (1.0, h, gamma)][terms.clone()] {
+                [] => to[..own.len()].copy_from_slice(own),
+                terms => combine_transposed(to, Start::From(own), terms),
+            }
         }
+    }
+
+    /// The multiplications and additions of the endpoint-independent pass where the rows are independent,
+    /// counting one triangle of each symmetric product and none of the zeros that it skips.
+    pub(super) fn flops(&self, method: Method) -> usize {
+        let Shape { nx, nu, nh, .. } = self.shape;
+        let outputs = self.spans.iter().enumerate().map(|(i, span)| {
+            2 * span.1.saturating_sub(span.0) * if i < nx { nx - i } else { nx + nu }
+        });
+        let rank = if method == Method::Schur {
+            0
+        } else {
+            nh.min(nu)
+        };
+        let (nz, both) = (nu - rank, nx + nu - rank);
+        let rows = match method {
+            Method::Schur => nh * (nu * (nu + nh + 2 * nx) + nx * (nh + nx)),
+            Method::Nullspace(_) => 2 * rank * both * (both + rank),
+        };
+        outputs.sum::<usize>() + rows + nz * (2 * nz * nz / 3 + nx * both) + 2 * nx * nx
     }
 
     /// `rows += factor · (h_x δx + h_u δu)`
@@ -214,17 +245,22 @@ impl Stage {
 
 impl Quadratic<'_> {
     fn add_entries(&mut self, factor: f64, entries: &[Entry]) {
-        let nx = self.xx.rows();
+        let (nx, of_x, of_u) = (self.xx.rows(), self.xx.stride(), self.uu.stride());
+        let (xx, ux, uu) = (
+            self.xx.padded_mut(),
+            self.ux.padded_mut(),
+            self.uu.padded_mut(),
+        );
         for entry in entries {
             let (i, j) = (entry.i.min(entry.j) as usize, entry.i.max(entry.j) as usize);
             let value = factor * entry.value;
             if j < nx {
-                self.xx[(i, j)] += if i == j { value + value } else { value };
+                xx[i * of_x + j] += if i == j { value + value } else { value };
             } else if i < nx {
-                self.ux[(j - nx, i)] += value;
+                ux[(j - nx) * of_x + i] += value;
             } else {
-                self.uu[(i - nx, j - nx)] += value;
-                self.uu[(j - nx, i - nx)] += value;
+                uu[(i - nx) * of_u + j - nx] += value;
+                uu[(j - nx) * of_u + i - nx] += value;
             }
         }
     }

@@ -1,5 +1,7 @@
 //! The direction against a dense solve of the whole KKT system.
 
+use std::array::from_fn;
+
 use fastrand::Rng;
 use nalgebra::{DMatrix, DVector};
 
@@ -65,7 +67,14 @@ fn random_problem(seed: u64, isa: Isa, rows: Rows) -> Vec<Stage> {
             Transition::Dense { fx, fu }
         } else {
             let base = (kind == 2).then(|| {
-                Box::new([(); 2].map(|()| [(); 6].map(|()| [(); 8].map(|()| 0.5 * draw(rng)))))
+                let mut entry = |block: usize, i: usize, j: usize| match (block, i / 3, j / 3) {
+                    (0, 0, 0) => f64::from(i == j),
+                    (_, 1, 0) => 0.0,
+                    _ => 0.5 * draw(rng),
+                };
+                Box::new(from_fn(|block| {
+                    from_fn(|i| from_fn(|j| entry(block, i, j)))
+                }))
             });
             Transition::Integrator(Integrator {
                 kick: 0.5 + rng.f64(),
@@ -273,8 +282,10 @@ fn soft_direction(
     for _ in 0..2 {
         riccati.factorize(stages, EXACT)?;
     }
-    riccati.solve(stages, Pass::Primal, &mut steps);
-    riccati.solve(stages, Pass::Again, &mut steps);
+    let mut corrections = steps.clone();
+    riccati.solve(stages, Pass::Whole, &mut steps);
+    riccati.solve(stages, Pass::Correction, &mut corrections);
+    assert_eq!(primal(stages, &corrections), primal(stages, &steps));
     Ok(steps)
 }
 

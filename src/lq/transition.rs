@@ -1,7 +1,9 @@
 //! The Jacobians f_x and f_u of a step, and the products with them that the passes need.
 
+use std::array::from_fn;
+
 use super::stage::Quadratic;
-use crate::matrix::{Mat, Mode, Part, Run, add_scaled, dot, runs};
+use crate::matrix::{Mat, Mode, Part, Run, add_scaled, runs};
 use crate::simd::{Isa, Lanes, MAX_LANES, dispatch};
 
 /// A 6 × 6 block, by padded rows.
@@ -22,7 +24,8 @@ pub(crate) enum Transition {
 pub(crate) struct Integrator {
     pub kick: f64,
     pub drift: f64,
-    /// For the first six coordinates, A and B of δq′ = A δq + B δv′ in place of the above.
+    /// For the first six coordinates, A and B of δq′ = A δq + B δv′ in place of the above. In
+    /// blocks of 3 × 3 both are upper triangular, and A begins with the identity.
     pub base: Option<Box<[Block; 2]>>,
 }
 
@@ -66,10 +69,10 @@ impl Transition {
                 by_x.product(Mode::Set, Part::All, fx.t(), m.view());
                 by_u.product(Mode::Set, Part::All, fu.t(), m.view());
             }
-            Self::Integrator(step) => {
-                by_x.assign(m.view());
-                step.mix_rows(by_x, by_u);
-            }
+            Self::Integrator(step) => dispatch!(m.isa(), T => {
+                step.mix_rows::<T>(m, by_x);
+                step.kick_rows::<T>(by_x, by_u);
+            }),
         }
     }
 
@@ -84,11 +87,12 @@ impl Transition {
                 scratch.product(Mode::Set, Part::All, value.left(), fu.view());
                 q.uu.product(Mode::Set, Part::All, fu.t(), scratch.view());
             }
-            Self::Integrator(step) => {
-                step.mix_columns(value, q.xx);
-                step.mix_rows(q.xx, q.ux);
-                step.kick_columns(q.ux, q.uu);
-            }
+            Self::Integrator(step) => dispatch!(value.isa(), T => {
+                step.mix_rows::<T>(value, q.xx);
+                step.mix_columns::<T>(q.xx);
+                step.kick_rows::<T>(q.xx, q.ux);
+                step.kick_columns::<T>(q.ux, q.uu);
+            }),
         }
     }
 }
@@ -101,131 +105,238 @@ impl Integrator {
     }
 
     fn push(&self, x: &[f64], u: &[f64], next: &mut [f64]) {
-        let (n, plain) = (next.len() / 2, self.first_plain());
+        let n = next.len() / 2;
         let ((q, v), (next_q, next_v)) = (x[..2 * n].split_at(n), next.split_at_mut(n));
-        let (v, u, next_v) = (&v[..n], &u[..n], &mut next_v[..n]);
-        for i in plain..n {
-            let velocity = v[i] + self.kick * u[i];
-            next_q[i] += q[i] + self.drift * velocity;
-            next_v[i] += velocity;
-        }
+        let (v, u, next_v, kick) = (&v[..n], &u[..n], &mut next_v[..n], self.kick);
         if let Some([a, b]) = self.base.as_deref() {
-            let velocity: [f64; 6] = std::array::from_fn(|i| v[i] + self.kick * u[i]);
+            assert!(n >= 6);
+            let velocity: [f64; 6] = from_fn(|i| v[i] + kick * u[i]);
+            let part = |row: &[f64; MAX_LANES], x: &[f64], k: usize| {
+                row[k] * x[k] + row[k + 1] * x[k + 1] + row[k + 2] * x[k + 2]
+            };
+            for i in 0..3 {
+                next_q[i] += q[i] + part(&b[i], &velocity, 0);
+            }
             for i in 0..6 {
-                next_q[i] += dot(&a[i][..6], &q[..6]) + dot(&b[i][..6], &velocity);
+                next_q[i] += part(&a[i], q, 3) + part(&b[i], &velocity, 3);
                 next_v[i] += velocity[i];
             }
         }
+        push_plain(
+            [kick, self.drift],
+            self.first_plain(),
+            q,
+            v,
+            u,
+            next_q,
+            next_v,
+        );
     }
 
     fn pull(&self, by_next: &[f64], by_x: &mut [f64], by_u: &mut [f64]) {
-        let (n, plain) = (by_next.len() / 2, self.first_plain());
+        let n = by_next.len() / 2;
         let ((next_q, next_v), (by_q, by_v)) = (by_next.split_at(n), by_x.split_at_mut(n));
         let (next_v, by_v, by_u) = (&next_v[..n], &mut by_v[..n], &mut by_u[..n]);
-        for i in plain..n {
-            let velocity = next_v[i] + self.drift * next_q[i];
-            by_q[i] += next_q[i];
-            by_v[i] += velocity;
-            by_u[i] += self.kick * velocity;
-        }
         if let Some([a, b]) = self.base.as_deref() {
-            let mut velocity: [f64; 6] = std::array::from_fn(|i| next_v[i]);
-            for i in 0..6 {
-                add_scaled(&mut by_q[..6], next_q[i], &a[i]);
-                add_scaled(&mut velocity, next_q[i], &b[i]);
+            assert!(n >= 6);
+            let (mut position, mut velocity) = ([0.0; 6], from_fn::<_, 6, _>(|i| next_v[i]));
+            for k in 0..6 {
+                add_scaled(&mut position, next_q[k], &a[k]);
+                add_scaled(&mut velocity, next_q[k], &b[k]);
             }
-            add_scaled(by_v, 1.0, &velocity);
-            add_scaled(by_u, self.kick, &velocity);
+            add_scaled(&mut by_q[..6], 1.0, &position);
+            add_scaled(&mut by_v[..6], 1.0, &velocity);
+            add_scaled(&mut by_u[..6], self.kick, &velocity);
+        }
+        let factors = [self.kick, self.drift];
+        pull_plain(
+            factors,
+            self.first_plain(),
+            next_q,
+            next_v,
+            by_q,
+            by_v,
+            by_u,
+        );
+    }
+
+    /// `to = f_xᵀ from`
+    #[inline(always)]
+    fn mix_rows<T: Lanes>(&self, from: &Mat, to: &mut Mat) {
+        let (stride, drift) = (from.stride(), T::splat(self.drift));
+        let (half, plain) = (from.rows() / 2 * stride, self.first_plain() * stride);
+        let ((q, v), (to_q, to_v)) = (
+            from.padded().split_at(half),
+            to.padded_mut().split_at_mut(half),
+        );
+        let (v, to_v) = (&v[..half], &mut to_v[..half]);
+        let rows = (q[plain..].chunks_exact(T::COUNT))
+            .zip(v[plain..].chunks_exact(T::COUNT))
+            .zip(to_q[plain..].chunks_exact_mut(T::COUNT))
+            .zip(to_v[plain..].chunks_exact_mut(T::COUNT));
+        for (((q, v), to_q), to_v) in rows {
+            let (q, v) = (T::load(q), T::load(v));
+            q.store(to_q);
+            q.mul_add(drift, v).store(to_v);
+        }
+        let Some([a, b]) = self.base.as_deref() else {
+            return;
+        };
+        let (q, v) = (&q[..6 * stride], &v[..6 * stride]);
+        let (to_q, to_v) = (&mut to_q[..6 * stride], &mut to_v[..6 * stride]);
+        for j in (0..stride).step_by(T::COUNT) {
+            let mut old = [T::zero(); 6];
+            for (k, old) in old.iter_mut().enumerate() {
+                *old = T::load(&q[k * stride + j..]);
+            }
+            for i in 0..3 {
+                let (upper, lower) = (i * stride + j, (i + 3) * stride + j);
+                let (mut by_q, mut by_v) =
+                    (T::zero(), [T::load(&v[upper..]), T::load(&v[lower..])]);
+                for k in 0..6 {
+                    by_q = old[k].mul_add(T::splat(a[k][i + 3]), by_q);
+                    by_v[1] = old[k].mul_add(T::splat(b[k][i + 3]), by_v[1]);
+                }
+                for k in 0..3 {
+                    by_v[0] = old[k].mul_add(T::splat(b[k][i]), by_v[0]);
+                }
+                old[i].store(&mut to_q[upper..]);
+                by_q.store(&mut to_q[lower..]);
+                by_v[0].store(&mut to_v[upper..]);
+                by_v[1].store(&mut to_v[lower..]);
+            }
         }
     }
 
-    /// `by_u = f_uᵀ m`, and then `m ← f_xᵀ m`.
-    fn mix_rows(&self, m: &mut Mat, by_u: &mut Mat) {
-        let (isa, n, stride) = (m.isa(), m.rows() / 2, m.stride());
-        let (q, v) = m.padded_mut().split_at_mut(n * stride);
-        let (a, others) = by_u.padded_mut().split_at_mut(n * stride);
-        let (v, plain) = (&mut v[..q.len()], self.first_plain() * stride);
-        dispatch!(isa, T => {
-            let (kick, drift) = (T::splat(self.kick), T::splat(self.drift));
-            let rows = (q[plain..].chunks_exact(T::COUNT))
-                .zip(v[plain..].chunks_exact_mut(T::COUNT))
-                .zip(a[plain..].chunks_exact_mut(T::COUNT));
-            for ((q, v), a) in rows {
-                let mixed = T::load(q).mul_add(drift, T::load(v));
-                mixed.store(v);
-                (mixed * kick).store(a);
-            }
-            let Some([of_q, of_v]) = self.base.as_deref() else { return };
-            for j in (0..stride).step_by(T::COUNT) {
-                let mut old = [T::zero(); 6];
-                for (k, old) in old.iter_mut().enumerate() {
-                    *old = T::load(&q[k * stride + j..]);
-                }
-                for i in 0..6 {
-                    let at = i * stride + j;
-                    let (mut by_q, mut by_v) = (T::zero(), T::load(&v[at..]));
-                    for k in 0..6 {
-                        by_q = old[k].mul_add(T::splat(of_q[k][i]), by_q);
-                        by_v = old[k].mul_add(T::splat(of_v[k][i]), by_v);
-                    }
-                    by_q.store(&mut q[at..]);
-                    by_v.store(&mut v[at..]);
-                    (by_v * kick).store(&mut a[at..]);
-                }
+    /// `m ← m f_x`. It goes down the columns, lest a load wait for a store that it overlaps.
+    #[inline(always)]
+    fn mix_columns<T: Lanes>(&self, m: &mut Mat) {
+        let (n, stride, all) = (m.cols() / 2, m.stride(), m.padded_mut());
+        let (plain, drift) = (self.first_plain(), self.drift);
+        let whole = (n - plain) / T::COUNT;
+        runs!(0, whole, |j, WIDTH| {
+            for row in all.chunks_exact_mut(stride) {
+                let (q, v) = row[plain + j..].split_at_mut(n);
+                Run::<T, WIDTH>::load(v).plus(drift, Run::load(q)).store(v);
             }
         });
-        others.fill(0.0);
+        for j in plain + whole * T::COUNT..n {
+            for row in all.chunks_exact_mut(stride) {
+                row[n + j] += drift * row[j];
+            }
+        }
+        let Some([a, b]) = self.base.as_deref() else {
+            return;
+        };
+        match T::COUNT {
+            1 => mix_base::<T, 6>([a, b], n, all, stride),
+            4 => mix_base::<T, 2>([a, b], n, all, stride),
+            _ => mix_base::<T, 1>([a, b], n, all, stride),
+        }
     }
 
-    /// `to = from f_x`. In place, loads would stall on the stores before them.
-    fn mix_columns(&self, from: &Mat, to: &mut Mat) {
-        to.assign(from.view());
-        let (n, plain, stride) = (from.cols() / 2, self.first_plain(), from.stride());
-        let (to, all) = (to.padded_mut(), from.padded());
-        dispatch!(from.isa(), T => {
-            // The last run ends with the row, and may cover some of the one before.
-            let (whole, drift) = ((n - plain) / T::COUNT, self.drift);
-            for (to, row) in to.chunks_exact_mut(stride).zip(all.chunks_exact(stride)) {
-                let ((q, v), to_v) = (row[..2 * n].split_at(n), &mut to[n..2 * n]);
-                if n < T::COUNT {
-                    T::load_part(q).mul_add(T::splat(drift), T::load_part(v)).store_part(to_v);
-                    continue;
-                }
-                for j in (0..=whole).map(|j| (plain + j * T::COUNT).min(n - T::COUNT)) {
-                    T::load(&q[j..]).mul_add(T::splat(drift), T::load(&v[j..])).store(&mut to_v[j..]);
-                }
-            }
-            let Some([a, b]) = self.base.as_deref() else { return };
-            for j in (0..6).step_by(T::COUNT) {
-                // Likewise.
-                let j = j.min(6_usize.saturating_sub(T::COUNT));
-                let len = T::COUNT.min(6);
-                let (mut of_q, mut of_v) = ([T::zero(); 6], [T::zero(); 6]);
-                for k in 0..6 {
-                    (of_q[k], of_v[k]) = (T::load(&a[k][j..]), T::load(&b[k][j..]));
-                }
-                for (to, row) in to.chunks_exact_mut(stride).zip(all.chunks_exact(stride)) {
-                    let (mut by_q, mut by_v) = (T::zero(), T::load_part(&row[n + j..][..len]));
-                    for (k, &entry) in row[..6].iter().enumerate() {
-                        by_q = T::splat(entry).mul_add(of_q[k], by_q);
-                        by_v = T::splat(entry).mul_add(of_v[k], by_v);
-                    }
-                    by_q.store_part(&mut to[j..][..len]);
-                    by_v.store_part(&mut to[n + j..][..len]);
-                }
-            }
-        });
+    /// `to = f_uᵀ m`, given `by_x = f_xᵀ m`.
+    #[inline(always)]
+    fn kick_rows<T: Lanes>(&self, by_x: &Mat, to: &mut Mat) {
+        let (v, kick) = (
+            &by_x.padded()[by_x.padded().len() / 2..],
+            T::splat(self.kick),
+        );
+        let (a, others) = to.padded_mut().split_at_mut(v.len());
+        for (a, v) in a.chunks_exact_mut(T::COUNT).zip(v.chunks_exact(T::COUNT)) {
+            (T::load(v) * kick).store(a);
+        }
+        if !others.is_empty() {
+            others.fill(0.0);
+        }
     }
 
     /// `to = m f_u`, given `by_x = m f_x`.
-    fn kick_columns(&self, by_x: &Mat, to: &mut Mat) {
-        to.clear();
-        let (n, stride, to) = (by_x.cols() / 2, to.stride(), to.padded_mut());
-        dispatch!(by_x.isa(), T => runs!(0, n.div_ceil(T::COUNT), |j, WIDTH| {
-            for (i, row) in by_x.padded().chunks_exact(by_x.stride()).take(n).enumerate() {
+    #[inline(always)]
+    fn kick_columns<T: Lanes>(&self, by_x: &Mat, to: &mut Mat) {
+        let (n, stride, kick) = (by_x.cols() / 2, to.stride(), self.kick);
+        if to.rows() > n {
+            to.clear();
+        }
+        runs!(0, n.div_ceil(T::COUNT), |j, WIDTH| {
+            let rows = to.padded_mut()[..n * stride].chunks_exact_mut(stride);
+            for (to, row) in rows.zip(by_x.padded().chunks_exact(by_x.stride())) {
                 let row = Run::<T, WIDTH>::load_part(&row[n + j..2 * n]);
-                row.times(self.kick).store(&mut to[i * stride + j..]);
+                row.times(kick).store(&mut to[j..]);
             }
-        }));
+        });
+    }
+}
+
+/// The base's share of [`Integrator::mix_columns`], where `WIDTH` vectors cover its six columns. The
+/// last of them ends with those, and may overlap the one before.
+#[inline(always)]
+fn mix_base<T: Lanes, const WIDTH: usize>(
+    [a, b]: [&Block; 2],
+    n: usize,
+    all: &mut [f64],
+    stride: usize,
+) {
+    let len = T::COUNT.min(6);
+    for row in all.chunks_exact_mut(stride) {
+        let (q, v) = row.split_at_mut(n);
+        let (q, v) = (&mut q[..6], &mut v[..6]);
+        let mut sums = [[T::zero(); 2]; WIDTH];
+        for (w, [by_q, by_v]) in sums.iter_mut().enumerate() {
+            let j = (w * len).min(6 - len);
+            *by_v = if len < T::COUNT {
+                T::load_part(v)
+            } else {
+                T::load(&v[j..])
+            };
+            for k in 0..6 {
+                *by_q = T::splat(q[k]).mul_add(T::load(&a[k][j..]), *by_q);
+                *by_v = T::splat(q[k]).mul_add(T::load(&b[k][j..]), *by_v);
+            }
+        }
+        for (w, [by_q, by_v]) in sums.into_iter().enumerate() {
+            let j = (w * len).min(6 - len);
+            // The first three columns of q stay, and a vector that ends at the fourth has a successor.
+            if j + len > 4 || len == 1 {
+                by_q.store_part(&mut q[j..][..len]);
+            }
+            by_v.store_part(&mut v[j..][..len]);
+        }
+    }
+}
+
+/// As arguments, the lists are known not to overlap.
+#[inline]
+fn push_plain(
+    [kick, drift]: [f64; 2],
+    first: usize,
+    q: &[f64],
+    v: &[f64],
+    u: &[f64],
+    next_q: &mut [f64],
+    next_v: &mut [f64],
+) {
+    for i in first..q.len() {
+        let velocity = v[i] + kick * u[i];
+        next_q[i] += q[i] + drift * velocity;
+        next_v[i] += velocity;
+    }
+}
+
+#[inline]
+fn pull_plain(
+    [kick, drift]: [f64; 2],
+    first: usize,
+    next_q: &[f64],
+    next_v: &[f64],
+    by_q: &mut [f64],
+    by_v: &mut [f64],
+    by_u: &mut [f64],
+) {
+    for i in first..next_q.len() {
+        let velocity = next_v[i] + drift * next_q[i];
+        by_q[i] += next_q[i];
+        by_v[i] += velocity;
+        by_u[i] += kick * velocity;
     }
 }

@@ -49,7 +49,8 @@ impl Mat {
     }
 }
 
-/// Row by row, `a` becomes Lᵀ and `inverse` becomes L⁻¹: the same row operations on [a | I].
+/// Gaussian elimination on [a | I], in one array: each column of `a` that is cleared makes room for
+/// that of the identity. No step waits for a square root.
 #[inline(always)]
 fn inverse_cholesky<T: Lanes>(
     inverse: &mut [f64],
@@ -58,54 +59,32 @@ fn inverse_cholesky<T: Lanes>(
     stride: usize,
     tolerance: f64,
 ) -> bool {
-    let end = stride / T::COUNT;
-    for i in 0..n {
-        let ((done, row), (inverse_done, inverse_row)) =
-            (a.split_at_mut(i * stride), inverse.split_at_mut(i * stride));
-        let (first, diagonal) = (i / T::COUNT, row[i]);
-        let mut pivot = diagonal;
-        for k in 0..i {
-            pivot -= done[k * stride + i] * done[k * stride + i];
+    assert!(n <= stride && inverse.len() == n * stride && a.len() == n * stride);
+    let (inverse, a) = (inverse.as_mut_ptr(), a.as_mut_ptr());
+    // SAFETY: every row and column is below n, and every run lies within a padded row. Bounds checks
+    // would cost more than the arithmetic.
+    unsafe {
+        for k in 0..n {
+            *inverse.add(k * stride) = tolerance * (*a.add(k * stride + k)).abs();
         }
-        if !(pivot > tolerance * diagonal.abs() && pivot < f64::INFINITY) {
-            return false;
+        for k in 0..n {
+            let (row, out) = (a.add(k * stride), inverse.add(k * stride));
+            let pivot = *row.add(k);
+            if !(pivot > *out && pivot < f64::INFINITY) {
+                return false;
+            }
+            let (scale, root) = (pivot.recip(), pivot.sqrt());
+            runs!(0, stride / T::COUNT, |j, WIDTH| {
+                let scaled = Run::<T, WIDTH>::read(row.add(j))
+                    .with(j, k, 1.0)
+                    .times(scale);
+                for i in k + 1..n {
+                    let to = a.add(i * stride + j);
+                    (Run::read(to).with(j, k, 0.0).minus(*row.add(i), scaled)).write(to);
+                }
+                scaled.times(root).up_to(j, k).write(out.add(j));
+            });
         }
-        // The root and the division do not wait for each other.
-        let scale = pivot.sqrt() * pivot.recip();
-        runs!(first, end, |j, WIDTH| {
-            let left =
-                subtract_rows::<T, WIDTH>(Run::load(&row[j..]), done, done, stride, (0, i), j);
-            left.times(scale).store(&mut row[j..]);
-        });
-        runs!(0, end, |j, WIDTH| {
-            let unit = Run::<T, WIDTH>::unit(i as isize - j as isize);
-            let left = subtract_rows(unit, done, inverse_done, stride, (j, i), j);
-            left.times(scale).store(&mut inverse_row[j..]);
-        });
     }
     true
-}
-
-/// `from − Σ factors[k][i] · rows[k][j..]` over k from `first` up to i.
-#[inline(always)]
-fn subtract_rows<T: Lanes, const WIDTH: usize>(
-    mut from: Run<T, WIDTH>,
-    factors: &[f64],
-    rows: &[f64],
-    stride: usize,
-    (first, i): (usize, usize),
-    j: usize,
-) -> Run<T, WIDTH> {
-    assert!(i < stride && j + WIDTH * T::COUNT <= stride);
-    let (factors, rows) = (factors[..i * stride].as_ptr(), rows[..i * stride].as_ptr());
-    for k in first..i {
-        // SAFETY: both lie within row k, as was checked above once and not for each row.
-        from = unsafe {
-            from.minus(
-                *factors.add(k * stride + i),
-                Run::read(rows.add(k * stride + j)),
-            )
-        };
-    }
-    from
 }

@@ -1,6 +1,6 @@
 //! The inverse of a square matrix that is well conditioned.
 
-use super::{Mat, Run, runs};
+use super::{Mat, Run, largest, runs};
 use crate::simd::{Lanes, dispatch};
 
 /// A diagonal entry serves as a pivot if it is this share of the largest that could.
@@ -14,37 +14,44 @@ impl Mat {
     /// Fails at a pivot that is no more than `tolerance`.
     #[must_use]
     pub fn invert(&mut self, columns: &mut [usize], tolerance: f64, factors: &mut [f64]) -> bool {
-        let (isa, n, stride) = (self.isa, self.rows, self.stride);
-        let (a, factors) = (self.padded_mut(), &mut factors[..n]);
-        dispatch!(isa, T => {
+        dispatch!(self.isa, T => {
+            let (n, stride) = (self.rows, self.stride);
+            assert!(n == self.cols);
+            let (all, factors) = (self.padded_mut(), &mut factors[..n]);
             for k in 0..n {
-                let open = &a[k * stride..][k..n];
-                let reach = open[0].abs() / PIVOT_SHARE;
-                if open.iter().any(|entry| entry.abs() > reach) {
-                    bring_forward(a, stride, columns, k, n);
+                let open = &all[k * stride..][k..n];
+                if open[0].abs() < PIVOT_SHARE * largest(open) {
+                    bring_forward(all, stride, columns, k, n);
                 }
-                let pivot = a[k * stride + k];
+                let (pivot, a) = (all[k * stride + k], all.as_mut_ptr());
                 if pivot.abs() <= tolerance || !pivot.is_finite() {
                     return false;
                 }
-                let scale = pivot.recip();
-                for (i, factor) in factors.iter_mut().enumerate() {
-                    *factor = a[i * stride + k];
-                }
-                factors[k] = 0.0;
-                runs!(0, stride / T::COUNT, |j, WIDTH| {
-                    // With 1 + scale in column k, that column becomes the inverse's by the same steps.
-                    let unit = Run::<T, WIDTH>::unit(k as isize - j as isize);
-                    let row = Run::load(&a[k * stride + j..]).minus(pivot, unit).plus(1.0, unit).times(scale);
-                    row.store(&mut a[k * stride + j..]);
-                    let row = row.plus(1.0, unit);
-                    for (i, &factor) in factors.iter().enumerate() {
-                        if factor != 0.0 {
-                            let to = &mut a[i * stride + j..];
-                            Run::load(to).minus(factor, row).store(to);
+                // SAFETY: every row and column is below n, and every run lies within a padded row.
+                // Bounds checks would cost more than the arithmetic.
+                unsafe {
+                    runs!(0, stride / T::COUNT, |j, WIDTH| {
+                        // Column k is overwritten, so later runs need a copy of it.
+                        let (mut column, mut step) = (a.add(k).cast_const(), stride);
+                        if WIDTH * T::COUNT < stride {
+                            for i in 0..if j == 0 { n } else { 0 } {
+                                factors[i] = *column.add(i * stride);
+                            }
+                            (column, step) = (factors.as_ptr(), 1);
                         }
-                    }
-                });
+                        let own = a.add(k * stride + j);
+                        let row = Run::<T, WIDTH>::read(own).with(j, k, 1.0).times(pivot.recip());
+                        // With 1 more in column k, that column becomes the inverse's by the same steps.
+                        let other = row.plus(1.0, Run::zero().with(j, k, 1.0));
+                        for i in 0..n {
+                            let (factor, to) = (*column.add(i * step), a.add(i * stride + j));
+                            if factor.to_bits() << 1 != 0 {
+                                Run::read(to).minus(factor, other).write(to);
+                            }
+                        }
+                        row.write(own);
+                    });
+                }
             }
             true
         })

@@ -5,18 +5,19 @@
 
 mod cholesky;
 mod elimination;
+mod gather;
 mod inverse;
+mod list;
 mod product;
 mod run;
 mod vector;
 
 pub(crate) use elimination::{Elimination, Pivoting};
-pub(crate) use product::{Mode, Part, Span, minus, plus};
-pub(crate) use vector::{
-    Start, add_scaled, combine, combine_transposed, dot, greatest_of, largest, norm, sum_of,
-};
-
+pub(crate) use gather::{transpose_into, unscaled};
+pub(crate) use list::{add_scaled, dot, largest, long_greatest, long_sum, norm, sum_of};
+pub(crate) use product::{Mode, Part, Span, Term, minus, plus};
 pub(crate) use run::{Run, runs};
+pub(crate) use vector::{Start, combine, combine_transposed};
 
 use std::ops::{Index, IndexMut};
 
@@ -25,13 +26,17 @@ use crate::simd::{Isa, Lanes, MAX_LANES, dispatch};
 /// A row-major matrix that can shrink and grow within its first size without allocating.
 pub(crate) struct Mat {
     isa: Isa,
-    storage: Vec<f64>,
-    /// Where in `storage` the first aligned number is.
-    start: usize,
+    /// It holds at least `rows` times `stride` numbers.
+    storage: Box<[Line]>,
     rows: usize,
     cols: usize,
     stride: usize,
 }
+
+/// The widest vector, which is also a line of the cache.
+#[derive(Clone, Copy)]
+#[repr(C, align(64))]
+struct Line([f64; MAX_LANES]);
 
 /// A matrix to read.
 #[derive(Clone, Copy)]
@@ -63,18 +68,10 @@ fn padded(isa: Isa, cols: usize) -> usize {
 impl Mat {
     pub fn new(isa: Isa, rows: usize, cols: usize) -> Self {
         let stride = padded(isa, cols);
-        let storage = zeros(match rows * stride {
-            0 => 0,
-            len => len + MAX_LANES - 1,
-        });
-        let start = storage
-            .as_ptr()
-            .align_offset(8 * MAX_LANES)
-            .min(storage.len());
+        let line = Line([std::hint::black_box(0.0); MAX_LANES]);
         Self {
             isa,
-            storage,
-            start,
+            storage: vec![line; (rows * stride).div_ceil(MAX_LANES)].into(),
             rows,
             cols,
             stride,
@@ -99,18 +96,23 @@ impl Mat {
     /// Changes the size, which leaves the entries meaningless.
     #[inline(always)]
     pub fn resize(&mut self, rows: usize, cols: usize) {
-        (self.rows, self.cols, self.stride) = (rows, cols, padded(self.isa, cols));
+        let stride = padded(self.isa, cols);
+        assert!(rows * stride <= self.storage.len() * MAX_LANES);
+        (self.rows, self.cols, self.stride) = (rows, cols, stride);
     }
 
     /// Every row, with its padding.
     #[inline(always)]
     pub fn padded(&self) -> &[f64] {
-        &self.storage[self.start..][..self.rows * self.stride]
+        // SAFETY: lines are plain numbers, and `resize` has checked the length once for all uses.
+        unsafe { std::slice::from_raw_parts(self.storage.as_ptr().cast(), self.rows * self.stride) }
     }
 
     #[inline(always)]
     pub fn padded_mut(&mut self) -> &mut [f64] {
-        &mut self.storage[self.start..][..self.rows * self.stride]
+        let len = self.rows * self.stride;
+        // SAFETY: as in `padded`.
+        unsafe { std::slice::from_raw_parts_mut(self.storage.as_mut_ptr().cast(), len) }
     }
 
     #[inline(always)]
@@ -125,17 +127,19 @@ impl Mat {
 
     #[inline(always)]
     pub fn row_mut(&mut self, i: usize) -> &mut [f64] {
-        &mut self.storage[self.start + i * self.stride..][..self.cols]
+        let cols = self.cols;
+        &mut self.padded_row_mut(i)[..cols]
     }
 
     #[inline(always)]
     pub fn padded_row(&self, i: usize) -> &[f64] {
-        &self.storage[self.start + i * self.stride..][..self.stride]
+        &self.padded()[i * self.stride..][..self.stride]
     }
 
     #[inline(always)]
     pub fn padded_row_mut(&mut self, i: usize) -> &mut [f64] {
-        &mut self.storage[self.start + i * self.stride..][..self.stride]
+        let stride = self.stride;
+        &mut self.padded_mut()[i * stride..][..stride]
     }
 
     #[inline(always)]
@@ -164,57 +168,11 @@ impl Mat {
         self.padded_mut().copy_from_slice(from.data);
     }
 
-    /// Becomes these rows of `from`, in this order.
-    pub fn gather_rows(&mut self, from: &Self, order: &[usize]) {
-        self.scale_rows_of(from, order.iter().map(|&i| (i, 1.0)));
-    }
-
-    /// Becomes diag(`factors`) · `from`.
-    pub fn scale_rows(&mut self, factors: &[f64], from: &Self) {
-        self.scale_rows_of(from, factors[..from.rows].iter().copied().enumerate());
-    }
-
-    /// Becomes these rows of `from`, each times its factor.
-    #[inline(always)]
-    fn scale_rows_of(
-        &mut self,
-        from: &Self,
-        rows: impl ExactSizeIterator<Item = (usize, f64)> + Clone,
-    ) {
-        self.resize(rows.len(), from.cols);
-        let (stride, to, from) = (from.stride, self.padded_mut(), from);
-        let all = from.view().data;
-        dispatch!(from.isa, T => runs!(0, stride / T::COUNT, |j, WIDTH| {
-            for (i, (source, factor)) in rows.clone().enumerate() {
-                let row = Run::<T, WIDTH>::load(&all[source * stride + j..]);
-                row.times(factor).store(&mut to[i * stride + j..]);
-            }
-        }));
-    }
-
-    /// Becomes the entries of `from` in these rows and columns, each row times its factor.
-    pub fn gather(
-        &mut self,
-        from: &Self,
-        rows: impl ExactSizeIterator<Item = (usize, f64)> + Clone,
-        cols: &[usize],
-    ) {
-        self.resize(rows.len(), cols.len());
-        let (stride, to, all) = (self.stride, self.padded_mut(), from.view().data);
-        dispatch!(from.isa, T => for (j, cols) in cols.chunks(T::COUNT).enumerate() {
-            let mut places = [0; MAX_LANES];
-            for (lane, place) in places[..T::COUNT].iter_mut().enumerate() {
-                *place = cols[lane.min(cols.len() - 1)];
-                assert!(*place < from.stride);
-            }
-            for (i, (source, factor)) in rows.clone().enumerate() {
-                let (source, mut entries) = (&all[source * from.stride..][..from.stride], T::zero());
-                for (entry, &place) in entries.lanes_mut().iter_mut().zip(&places) {
-                    *entry = source[place];
-                }
-                (entries * T::splat(factor)).store(&mut to[i * stride + j * T::COUNT..]);
-            }
-        });
+    pub fn add_diagonal(&mut self, values: &[f64]) {
+        let (step, values, all) = (self.stride + 1, &values[..self.rows], self.padded_mut());
+        for (i, value) in values.iter().enumerate() {
+            all[i * step] += value;
+        }
     }
 
     /// Adds `factor · other`.
@@ -236,13 +194,6 @@ impl Mat {
         let (n, stride) = (self.rows, self.stride);
         dispatch!(self.isa, T => mirror::<T>(self.padded_mut(), n, stride));
     }
-}
-
-/// These rows as they are, for [`Mat::gather`].
-pub(crate) fn unscaled(
-    rows: impl ExactSizeIterator<Item = usize> + Clone,
-) -> impl ExactSizeIterator<Item = (usize, f64)> + Clone {
-    rows.map(|row| (row, 1.0))
 }
 
 /// `to += factor · from`, for whole vectors.
@@ -300,7 +251,7 @@ impl Index<(usize, usize)> for Mat {
     #[inline(always)]
     fn index(&self, (i, j): (usize, usize)) -> &f64 {
         debug_assert!(i < self.rows && j < self.cols);
-        &self.storage[self.start + i * self.stride + j]
+        &self.padded()[i * self.stride + j]
     }
 }
 
@@ -308,6 +259,7 @@ impl IndexMut<(usize, usize)> for Mat {
     #[inline(always)]
     fn index_mut(&mut self, (i, j): (usize, usize)) -> &mut f64 {
         debug_assert!(i < self.rows && j < self.cols);
-        &mut self.storage[self.start + i * self.stride + j]
+        let stride = self.stride;
+        &mut self.padded_mut()[i * stride + j]
     }
 }

@@ -258,10 +258,7 @@ impl Job<'_> {
                 }
             }
             for (r, sum) in sums.iter().enumerate() {
-                Run(*sum).store(std::slice::from_raw_parts_mut(
-                    c.add(r * stride),
-                    WIDTH * T::COUNT,
-                ));
+                Run(*sum).write(c.add(r * stride));
             }
         }
     }

@@ -60,9 +60,17 @@ impl<T: Lanes, const WIDTH: usize> Run<T, WIDTH> {
     /// Overwrites the first numbers.
     #[inline(always)]
     pub fn store(self, to: &mut [f64]) {
-        let to = &mut to[..Self::LEN];
+        // SAFETY: the slicing checks the length.
+        unsafe { self.write(to[..Self::LEN].as_mut_ptr()) }
+    }
+
+    /// # Safety
+    /// As for `read`.
+    #[inline(always)]
+    pub(super) unsafe fn write(self, to: *mut f64) {
         for w in 0..WIDTH {
-            self.0[w].store(&mut to[w * T::COUNT..]);
+            // SAFETY: the caller's.
+            unsafe { to.cast::<T>().add(w).write_unaligned(self.0[w]) };
         }
     }
 
@@ -93,15 +101,30 @@ impl<T: Lanes, const WIDTH: usize> Run<T, WIDTH> {
         self.0[WIDTH - 1].store_part(tail);
     }
 
-    /// The unit vector's run that has its 1 at this place, which may lie outside it.
+    /// For the run that starts at column `first`: `then` in this column, and itself in the others.
     #[inline(always)]
-    pub fn unit(place: isize) -> Self {
-        let mut run = Self::zero();
-        for (w, to) in run.0.iter_mut().enumerate() {
-            let away = T::places() + T::splat((w * T::COUNT) as f64) - T::splat(place as f64);
-            *to = (away * away).if_above(T::zero(), T::zero(), T::splat(1.0));
+    pub fn with(mut self, first: usize, column: usize, then: f64) -> Self {
+        for (w, vector) in self.0.iter_mut().enumerate() {
+            let past = Self::past(w, first, column);
+            *vector = (past * past).if_above(T::zero(), *vector, T::splat(then));
         }
-        run
+        self
+    }
+
+    /// Likewise: itself up to this column, and zero after it.
+    #[inline(always)]
+    pub fn up_to(mut self, first: usize, column: usize) -> Self {
+        for (w, vector) in self.0.iter_mut().enumerate() {
+            *vector = Self::past(w, first, column).if_above(T::zero(), T::zero(), *vector);
+        }
+        self
+    }
+
+    /// How far each lane of vector `w` is past the column.
+    #[inline(always)]
+    fn past(w: usize, first: usize, column: usize) -> T {
+        let shift = f64::from(first as i32 - column as i32);
+        T::places() + T::splat((w * T::COUNT) as f64) + T::splat(shift)
     }
 
     #[inline(always)]

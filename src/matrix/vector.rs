@@ -1,71 +1,23 @@
-//! Vectors, and their products with matrices.
+//! Products of matrices with vectors.
 
 use super::{Mat, Run, runs};
-use crate::simd::{Lanes, MAX_LANES, dispatch};
-
-/// Folds `value(0..count)` in four chains, which the compiler can keep in vectors.
-#[inline(always)]
-fn fold_of(count: usize, value: impl Fn(usize) -> f64, join: impl Fn(f64, f64) -> f64) -> f64 {
-    let (mut chains, mut i) = ([0.0; 4], 0);
-    while i + 4 <= count {
-        for (j, chain) in chains.iter_mut().enumerate() {
-            *chain = join(*chain, value(i + j));
-        }
-        i += 4;
-    }
-    (i..count).map(value).fold(
-        join(join(chains[0], chains[2]), join(chains[1], chains[3])),
-        &join,
-    )
-}
-
-#[inline(always)]
-pub(crate) fn sum_of(count: usize, value: impl Fn(usize) -> f64) -> f64 {
-    fold_of(count, value, |a, b| a + b)
-}
-
-/// The greatest of the values and 0, passing over NaN.
-#[inline(always)]
-pub(crate) fn greatest_of(count: usize, value: impl Fn(usize) -> f64) -> f64 {
-    fold_of(count, value, |a, b| if b > a { b } else { a })
-}
-
-#[inline(always)]
-pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
-    let n = a.len().min(b.len());
-    let (a, b) = (&a[..n], &b[..n]);
-    sum_of(n, |i| a[i] * b[i])
-}
-
-pub(crate) fn norm(a: &[f64]) -> f64 {
-    dot(a, a).sqrt()
-}
-
-/// The largest magnitude, passing over NaN.
-#[inline(always)]
-pub(crate) fn largest(a: &[f64]) -> f64 {
-    greatest_of(a.len(), |i| a[i].abs())
-}
-
-/// `to += factor · from`
-#[inline(always)]
-pub(crate) fn add_scaled(to: &mut [f64], factor: f64, from: &[f64]) {
-    for (to, from) in to.iter_mut().zip(from) {
-        *to += factor * from;
-    }
-}
+use crate::simd::{Lanes, dispatch};
 
 impl Mat {
     /// Writes the squared length of each row.
     pub fn row_squares(&self, squares: &mut [f64]) {
-        dispatch!(self.isa, T => for (i, squares) in squares[..self.rows].iter_mut().enumerate() {
-            let parts = self.row(i).chunks_exact(T::COUNT);
-            let tail = T::load_part(parts.remainder());
-            let mut sum = tail * tail;
-            for part in parts {
-                sum = T::load(part).mul_add(T::load(part), sum);
+        dispatch!(self.isa, T => for (i, squares) in squares[..self.rows].chunks_mut(4).enumerate() {
+            let (mut sums, mut rows) = ([T::zero(); 4], [&[][..]; 4]);
+            for (r, row) in rows.iter_mut().enumerate() {
+                *row = self.row((4 * i + r).min(self.rows - 1));
             }
-            *squares = sum.sum();
+            // SAFETY: each is a row of `cols` numbers.
+            unsafe {
+                across(rows.map(<[f64]>::as_ptr), rows[0], #[inline(always)] |r, entries: T, _| {
+                    sums[r] = entries.mul_add(entries, sums[r]);
+                });
+            }
+            squares.iter_mut().zip(T::sums(sums)).for_each(|(to, sum)| *to = sum);
         });
     }
 
@@ -83,7 +35,7 @@ impl Mat {
     }
 
     /// `y += sign · A x`
-    #[inline(always)]
+    #[inline]
     pub fn apply(&self, sign: f64, x: &[f64], y: &mut [f64]) {
         if self.rows != 0 && self.cols != 0 {
             combine(y, Start::Kept, sign, &[(self, x)]);
@@ -91,7 +43,7 @@ impl Mat {
     }
 
     /// `y += sign · Aᵀ x`
-    #[inline(always)]
+    #[inline]
     pub fn apply_transposed(&self, sign: f64, x: &[f64], y: &mut [f64]) {
         if self.rows != 0 && self.cols != 0 {
             combine_transposed(y, Start::Kept, &[(sign, self, x)]);
@@ -121,62 +73,100 @@ impl Start<'_> {
 }
 
 /// `y = start + sign · Σ A x`, for at least one A. Lists may be longer than the matrices need.
+#[inline(always)]
 pub(crate) fn combine(y: &mut [f64], start: Start<'_>, sign: f64, terms: &[(&Mat, &[f64])]) {
-    let (isa, rows) = (terms[0].0.isa, terms[0].0.rows);
-    for (a, x) in terms {
-        assert!(a.isa == isa && a.rows == rows && x.len() >= a.cols);
-        a.view();
-    }
-    let y = &mut y[..rows];
-    dispatch!(isa, T => for i in (0..rows).step_by(T::COUNT) {
-        let mut sums = [T::zero(); MAX_LANES];
-        for (a, x) in terms {
-            // SAFETY: the sizes were checked above.
-            unsafe { add_dots(a, i, x, &mut sums) };
+    let (isa, y) = (terms[0].0.isa, &mut y[..terms[0].0.rows]);
+    dispatch!(isa, T => {
+        let mut first = 0;
+        while first < y.len() {
+            first += match y.len() - first {
+                1 => combine_rows::<T, 1>(y, first, start, sign, terms),
+                2 => combine_rows::<T, 2>(y, first, start, sign, terms),
+                3 | 5 => combine_rows::<T, 3>(y, first, start, sign, terms),
+                4 | 7 | 8 => combine_rows::<T, 4>(y, first, start, sign, terms),
+                _ => combine_rows::<T, 6>(y, first, start, sign, terms),
+            };
         }
-        T::transpose(&mut sums);
-        let mut count = T::COUNT;
-        while count > 1 {
-            count /= 2;
-            for r in 0..count {
-                sums[r] += sums[r + count];
-            }
-        }
-        start.run::<T, 1>(y, i).plus(sign, Run([sums[0]])).store_part(&mut y[i..]);
     });
 }
 
-/// Adds to each of `sums` the products, lane by lane, of `x` and a row of `a` from `first` on.
+/// [`combine`] for `ROWS` rows from `first` on. It returns their number.
+#[inline(always)]
+fn combine_rows<T: Lanes, const ROWS: usize>(
+    y: &mut [f64],
+    first: usize,
+    start: Start<'_>,
+    sign: f64,
+    terms: &[(&Mat, &[f64])],
+) -> usize {
+    let mut sums = [[T::zero(); 4]; 2];
+    for (a, x) in terms {
+        assert!(a.rows == y.len());
+        let mut rows = [a.padded().as_ptr().wrapping_add(first * a.stride); ROWS];
+        for r in 1..ROWS {
+            rows[r] = rows[r - 1].wrapping_add(a.stride);
+        }
+        // SAFETY: `a` has these rows, of `cols` numbers each.
+        unsafe {
+            across(
+                rows,
+                &x[..a.cols],
+                #[inline(always)]
+                |r, entries: T, x| {
+                    sums[r / 4][r % 4] = entries.mul_add(x, sums[r / 4][r % 4]);
+                },
+            );
+        }
+    }
+    let (sums, y) = (
+        [T::sums(sums[0]), T::sums(sums[1])],
+        &mut y[first..][..ROWS],
+    );
+    let mut all = [0.0; ROWS];
+    match start {
+        Start::Zero => {}
+        Start::Kept => all.copy_from_slice(y),
+        Start::From(list) => all.copy_from_slice(&list[first..][..ROWS]),
+    }
+    for r in 0..ROWS {
+        y[r] = all[r] + sign * sums[r / 4][r % 4];
+    }
+    ROWS
+}
+
+/// Visits each vector of each row, with the row's index and the same vector of `x`. Lanes past the
+/// end are zero.
 ///
 /// # Safety
-/// `a` must fit its storage and have the row `first`, and `x` must be as long as a row. Bounds
-/// checks would cost more than the arithmetic.
+/// Each row must be as long as `x`. Bounds checks would cost more than the arithmetic.
 #[inline(always)]
-unsafe fn add_dots<T: Lanes>(a: &Mat, first: usize, x: &[f64], sums: &mut [T; MAX_LANES]) {
-    let (whole, mut rows) = (a.cols / T::COUNT, [a.storage.as_ptr(); MAX_LANES]);
-    // SAFETY: each pointer starts a row of `a`, and at most `cols` numbers are read from it.
-    unsafe {
-        for r in 0..T::COUNT {
-            rows[r] = rows[r].add(a.start + (first + r).min(a.rows - 1) * a.stride);
+unsafe fn across<T: Lanes, const ROWS: usize>(
+    rows: [*const f64; ROWS],
+    x: &[f64],
+    mut visit: impl FnMut(usize, T, T),
+) {
+    let (whole, tail) = x.split_at(x.len() - x.len() % T::COUNT);
+    for (j, x) in whole.chunks_exact(T::COUNT).enumerate() {
+        for (r, row) in rows.iter().enumerate() {
+            // SAFETY: the caller's.
+            visit(
+                r,
+                unsafe { row.cast::<T>().add(j).read_unaligned() },
+                T::load(x),
+            );
         }
-        for j in 0..whole {
-            let x = x.as_ptr().cast::<T>().add(j).read_unaligned();
-            for r in 0..T::COUNT {
-                sums[r] = (rows[r].cast::<T>().add(j).read_unaligned()).mul_add(x, sums[r]);
-            }
-        }
-        let (done, left) = (whole * T::COUNT, a.cols % T::COUNT);
-        if left > 0 {
-            let x = T::load_part(std::slice::from_raw_parts(x.as_ptr().add(done), left));
-            for r in 0..T::COUNT {
-                let tail = std::slice::from_raw_parts(rows[r].add(done), left);
-                sums[r] = T::load_part(tail).mul_add(x, sums[r]);
-            }
+    }
+    if !tail.is_empty() {
+        for (r, row) in rows.iter().enumerate() {
+            // SAFETY: the caller's.
+            let rest = unsafe { std::slice::from_raw_parts(row.add(whole.len()), tail.len()) };
+            visit(r, T::load_part(rest), T::load_part(tail));
         }
     }
 }
 
 /// `y = start + Σ factor · Aᵀ x`, for at least one A. Lists may be longer than the matrices need.
+#[inline(always)]
 pub(crate) fn combine_transposed(y: &mut [f64], start: Start<'_>, terms: &[(f64, &Mat, &[f64])]) {
     let (isa, cols, stride) = (terms[0].1.isa, terms[0].1.cols, terms[0].1.stride);
     let y = &mut y[..cols];
@@ -184,7 +174,7 @@ pub(crate) fn combine_transposed(y: &mut [f64], start: Start<'_>, terms: &[(f64,
         let mut all = start.run::<T, WIDTH>(y, j);
         for &(factor, a, x) in terms {
             assert!(a.stride == stride);
-            let (mut sum, rows) = (Run::zero(), a.view().data.as_ptr());
+            let (mut sum, rows) = (Run::zero(), a.padded().as_ptr());
             for (i, &x) in x[..a.rows].iter().enumerate() {
                 // SAFETY: the run lies within a padded row. A bounds check would cost as much as it.
                 sum = sum.plus(x, unsafe { Run::read(rows.add(i * stride + j)) });

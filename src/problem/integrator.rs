@@ -7,8 +7,9 @@ use nalgebra::{Matrix3, SMatrix, UnitQuaternion, Vector3};
 
 use super::Phase;
 use crate::lq::{Block, Entry, Integrator};
+use crate::matrix::add_scaled;
 use crate::solver::Node;
-use crate::spatial::lie::{Jacobian, log, quaternion};
+use crate::spatial::lie::{Jacobian, exp, log, quaternion};
 
 type Vector = Vector3<f64>;
 type Matrix = Matrix3<f64>;
@@ -25,8 +26,8 @@ pub(super) struct BaseStep {
 }
 
 impl BaseStep {
-    fn new(phase: &Phase, node: &Node) -> Self {
-        let ((kick, drift), nv) = (phase.kick_and_drift(), node.gap.len() / 2);
+    fn new(phase: &Phase, node: &Node, nv: usize) -> Self {
+        let (kick, drift) = phase.kick_and_drift();
         let part = |first: usize| {
             Vector::from_fn(|i, _| {
                 drift * (node.signals[nv + first + i] + kick * node.signals[2 * nv + first + i])
@@ -58,18 +59,14 @@ impl BaseStep {
     }
 
     pub fn arrival(&self) -> UnitQuaternion<f64> {
-        self.rotation * UnitQuaternion::from_scaled_axis(self.turn)
+        self.rotation * exp(self.turn)
     }
 
     /// The base's rotation, the step's rotation, and the derivative of the gap's logarithm.
     fn matrices(&self, node: &Node) -> (Matrix, Matrix, Jacobian) {
         let matrix = |rotation: UnitQuaternion<f64>| rotation.to_rotation_matrix().into_inner();
         let gap = Jacobian::of_log(Vector::from_column_slice(&node.gap[3..6]));
-        (
-            matrix(self.rotation),
-            matrix(UnitQuaternion::from_scaled_axis(self.turn)),
-            gap,
-        )
+        (matrix(self.rotation), matrix(exp(self.turn)), gap)
     }
 }
 
@@ -87,7 +84,7 @@ fn step(phase: &Phase, node: &Node, next: &mut [f64]) -> Option<UnitQuaternion<f
         next_q[i] = q[i] + drift * next_v[i];
     }
     (!node.anchor.is_empty()).then(|| {
-        let base = BaseStep::new(phase, node);
+        let base = BaseStep::new(phase, node, nv);
         next_q[..3]
             .copy_from_slice((Vector::from_column_slice(&q[..3]) + base.travel()).as_slice());
         base.arrival()
@@ -101,11 +98,11 @@ pub(super) fn advance(phase: &Phase, node: &Node, next: &mut Node) {
     }
 }
 
-pub(super) fn measure_gap(phase: &Phase, node: &mut Node, next: &Node, spare: &mut [f64]) {
-    let rotation = step(phase, node, &mut spare[..node.gap.len()]);
-    for ((gap, arrived), state) in node.gap.iter_mut().zip(&*spare).zip(&next.signals) {
-        *gap = arrived - state;
-    }
+pub(super) fn measure_gap(phase: &Phase, node: &mut Node, next: &Node) {
+    let mut gap = std::mem::take(&mut node.gap);
+    let rotation = step(phase, node, &mut gap);
+    add_scaled(&mut gap, -1.0, &next.signals);
+    node.gap = gap;
     if let Some(rotation) = rotation {
         node.gap[3..6]
             .copy_from_slice(log(&(quaternion(&next.anchor).inverse() * rotation)).as_slice());
@@ -117,7 +114,7 @@ pub(super) fn linearize(phase: &Phase, node: &Node, jacobians: &mut Integrator) 
     let Some([a, b]) = jacobians.base.as_deref_mut() else {
         return;
     };
-    let base = BaseStep::new(phase, node);
+    let base = BaseStep::new(phase, node, node.gap.len() / 2);
     let ((rotation, turned, gap), spread) = (base.matrices(node), base.exp.matrix());
     let (gap, moving) = (gap.matrix(), rotation * jacobians.drift);
     let write = |to: &mut Block, blocks: [Matrix; 3]| {
@@ -151,7 +148,7 @@ pub(super) fn linearize(phase: &Phase, node: &Node, jacobians: &mut Integrator) 
 
 /// Adds the second derivatives of costateᵀ·gap for a floating base, which alone has any.
 pub(super) fn curve(phase: &Phase, node: &Node, costate: &[f64; 6], entries: &mut Vec<Entry>) {
-    let base = BaseStep::new(phase, node);
+    let base = BaseStep::new(phase, node, node.gap.len() / 2);
     let ((rotation, turned, gap), spread) = (base.matrices(node), base.exp.matrix());
     let pull = rotation.tr_mul(&Vector::from_column_slice(&costate[..3]));
     let twist = Vector::from_column_slice(&costate[3..6]);
@@ -208,7 +205,7 @@ pub(super) fn curve(phase: &Phase, node: &Node, costate: &[f64; 6], entries: &mu
 /// Turns the base by `length` times the step `by` of the state.
 pub(super) fn turn_base(node: &mut Node, length: f64, by: &[f64]) {
     if !node.anchor.is_empty() {
-        let turn = UnitQuaternion::from_scaled_axis(Vector::from_column_slice(&by[3..6]) * length);
+        let turn = exp(Vector::from_column_slice(&by[3..6]) * length);
         let rotation = quaternion(&node.anchor) * turn;
         node.anchor
             .copy_from_slice(rotation.coords.normalize().as_slice());

@@ -90,15 +90,9 @@ pub(super) fn yield_to_start(problem: &Problem, layout: &Layout, terms: &mut Ter
             .start_q
             .get(signal + problem.start_q.len() - layout.nv),
     };
-    for bound in terms
-        .bounds
-        .iter_mut()
-        .filter(|bound| bound.compliance == 0.0)
-    {
-        if start(bound.first).is_some_and(|value| bound.coefficients[0] * value > bound.limit) {
-            bound.compliance = YIELDING;
-        }
-    }
+    terms.bounds.soften(YIELDING, |bound| {
+        start(bound.first).is_some_and(|value| bound.coefficients[0] * value > bound.limit)
+    });
 }
 
 /// Visits the finite ones of a signal's lower and upper limit.

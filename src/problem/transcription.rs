@@ -28,7 +28,6 @@ pub(super) struct RobotTranscription {
     crews: Vec<Crew>,
     /// For one node at a time.
     single: Box<dyn Kernel>,
-    spare: Vec<f64>,
 }
 
 /// One thread's batches.
@@ -55,6 +54,13 @@ impl Crew {
     }
 }
 
+/// For `nodes` that start at node `k`.
+fn measure_gap(context: &Context, k: usize, nodes: &mut [Node]) {
+    if let [node, next, ..] = nodes {
+        integrator::measure_gap(&context.problem.phases[context.phase_of[k]], node, next);
+    }
+}
+
 impl RobotTranscription {
     pub fn new(context: Context, forward: bool, isa: Isa, threads: usize) -> Self {
         let crew = |_| Crew {
@@ -73,7 +79,6 @@ impl RobotTranscription {
             crews: (0..threads).map(crew).collect(),
             creep: Creep::new(&context.problem.robot),
             single: kernel(Isa::Scalar, &context),
-            spare: vec![0.0; context.largest.nx],
             context,
             forward,
             isa,
@@ -204,11 +209,15 @@ impl Transcription for RobotTranscription {
                 crew.for_each(|kernel, first, range| {
                     kernel.evaluate(context, first, &mut nodes[range], forward)
                 });
+                for k in 1..nodes.len() {
+                    measure_gap(context, crew.first + k - 1, &mut nodes[k - 1..]);
+                }
             },
         );
-        for (k, phase) in context.problem.node_phases().enumerate() {
-            let (before, after) = nodes.split_at_mut(k + 1);
-            integrator::measure_gap(phase, &mut before[k], &after[0], &mut self.spare);
+        for crew in &self.crews {
+            if crew.first > 0 && !crew.lengths.is_empty() {
+                measure_gap(context, crew.first - 1, &mut nodes[crew.first - 1..]);
+            }
         }
         let Node { signals, rows, .. } = &mut nodes[nodes.len() - 1];
         (rows.iter_mut().zip(&context.goal)).for_each(|(row, pin)| *row = pin.row(signals));

@@ -196,6 +196,12 @@ pub(crate) unsafe trait Lanes:
         unsafe { strips.add_to::<Self, ROWS, WIDTH, NEGATED>(sums) }
     }
 
+    /// The sum of each vector's lanes.
+    #[inline(always)]
+    fn sums([a, b, c, d]: [Self; 4]) -> [f64; 4] {
+        [a.sum(), b.sum(), c.sum(), d.sum()]
+    }
+
     /// 0, 1, 2 and so on.
     #[inline(always)]
     fn places() -> Self {
@@ -315,6 +321,8 @@ mod tests {
                 let rows: [T; MAX_LANES] = std::array::from_fn(|i| T::load(&numbers[i * n..]));
                 let ([a, b, c, ..], mut turned) = (rows, rows);
                 T::transpose(&mut turned);
+                let four = [a, b, c, rows[3]];
+                assert_eq!(T::sums(four), four.map(|row| row.lanes().iter().sum::<f64>()), "{isa:?}");
                 for i in 0..n {
                     let [x, y, z] = [a, b, c].map(|vector| vector.lanes()[i]);
                     let found = [

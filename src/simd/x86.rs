@@ -198,16 +198,29 @@ unsafe impl<P: HasAvx2> Lanes for Avx2<P> {
         }
     }
     #[inline(always)]
+    fn sums([a, b, c, d]: [Self; 4]) -> [f64; 4] {
+        unsafe {
+            let (first, second) = (_mm256_hadd_pd(a.0, b.0), _mm256_hadd_pd(c.0, d.0));
+            std::mem::transmute(_mm256_add_pd(
+                _mm256_blend_pd::<0b1100>(first, second),
+                _mm256_permute2f128_pd::<0x21>(first, second),
+            ))
+        }
+    }
+    #[inline(always)]
     fn load_part(from: &[f64]) -> Self {
         Self::of(unsafe { _mm256_maskload_pd(from.as_ptr(), mask4(from.len())) })
     }
     #[inline(always)]
     fn store_part(self, to: &mut [f64]) {
         // A masked store of four lanes is very slow on AMD's processors.
-        for i in 0..4 {
-            if let Some(to) = to.get_mut(i) {
-                *to = self.lanes()[i];
-            }
+        let lanes = self.lanes();
+        match to.len() {
+            0 => {}
+            1 => to[0] = lanes[0],
+            2 => (to[0], to[1]) = (lanes[0], lanes[1]),
+            3 => (to[0], to[1], to[2]) = (lanes[0], lanes[1], lanes[2]),
+            _ => self.store(to),
         }
     }
     #[inline(always)]

@@ -14,13 +14,18 @@
 //! factors can hold. So each step also lets a bound give by p (z⁺ − z) for a tiny p. That adds p to
 //! the c of w, and moves no solution.
 
+use std::ops::Range;
+
+use super::bounds::Bounds;
 use super::tuning::TUNING;
-use super::{Bound, Node, Size, Transcription};
+use super::{Node, Size, Transcription};
 use crate::lq::{Stage, Step};
-use crate::matrix::{dot, greatest_of, refill, zeros};
+use crate::matrix::{add_scaled, long_greatest, long_sum, refill, zeros};
+use crate::simd::{Isa, dispatch};
 
 /// All the horizon's bounds, node after node.
 pub(super) struct Barrier {
+    isa: Isa,
     /// Where each node's bounds start.
     starts: Vec<usize>,
     compliance: Vec<f64>,
@@ -77,9 +82,10 @@ pub(super) struct Excess {
 
 impl Barrier {
     /// With no bounds until it is reshaped.
-    pub fn new(rooms: &[Size]) -> Self {
+    pub fn new(isa: Isa, rooms: &[Size]) -> Self {
         let list = || zeros(rooms.iter().map(|room| room.bounds).sum());
         Self {
+            isa,
             compliance: list(),
             excess: list(),
             measured: list(),
@@ -138,27 +144,38 @@ impl Barrier {
         self.slack.len()
     }
 
-    /// A node's bounds, each with its place in the lists.
+    /// A node's bounds with their places in the lists, if it has any.
+    #[inline(always)]
     fn bounds<'a>(
         &self,
         problem: &'a dyn Transcription,
         k: usize,
-    ) -> impl Iterator<Item = (usize, &'a Bound)> + use<'a> {
-        (self.starts[k]..).zip(&problem.terms(k).bounds)
+    ) -> Option<(&'a Bounds, Range<usize>)> {
+        let places = self.starts[k]..self.starts[k + 1];
+        (!places.is_empty()).then(|| (&problem.terms(k).bounds, places))
+    }
+
+    fn dot(&self, a: &[f64], b: &[f64]) -> f64 {
+        long_sum(self.isa, [a, b], |[a, b]| a * b)
     }
 
     pub fn measure(&mut self, problem: &dyn Transcription, nodes: &[Node]) -> Excess {
         let mut all = Excess::default();
         for (k, node) in nodes.iter().enumerate() {
-            for (i, bound) in self.bounds(problem, k) {
-                let excess = bound.excess(&node.signals);
-                self.measured[i] = excess;
-                if excess > 0.0 && bound.compliance > 0.0 {
-                    all.cost += 0.5 * excess * excess / bound.compliance;
-                } else if excess > 0.0 {
-                    all.hard = all.hard.max(excess);
-                } else if excess.is_nan() {
-                    all.hard = f64::INFINITY;
+            let Some((bounds, places)) = self.bounds(problem, k) else {
+                continue;
+            };
+            let measured = &mut self.measured[places];
+            bounds.apply(&node.signals, measured);
+            for (excess, bound) in measured.iter_mut().zip(bounds.iter()) {
+                *excess -= bound.limit;
+                match *excess {
+                    ..=0.0 => {}
+                    excess if excess.is_nan() => all.hard = f64::INFINITY,
+                    excess if bound.compliance > 0.0 => {
+                        all.cost += 0.5 * excess * excess / bound.compliance
+                    }
+                    excess => all.hard = all.hard.max(excess),
                 }
             }
         }
@@ -168,9 +185,10 @@ impl Barrier {
     /// Makes the point that was last measured the iterate, with every s z at least `gap`.
     pub fn start(&mut self, problem: &dyn Transcription, duals: Duals, gap: f64) {
         self.excess.copy_from_slice(&self.measured);
-        for k in 0..self.starts.len() - 1 {
-            for (i, bound) in self.bounds(problem, k) {
-                self.compliance[i] = bound.compliance;
+        let bounds = (0..self.starts.len() - 1).map(|k| &problem.terms(k).bounds);
+        for (bounds, &first) in bounds.zip(&self.starts) {
+            for (compliance, bound) in self.compliance[first..].iter_mut().zip(bounds.iter()) {
+                *compliance = bound.compliance;
             }
         }
         for i in 0..self.len() {
@@ -201,16 +219,16 @@ impl Barrier {
     /// Raises every product s z to at least `gap`: the slack where z says that the bound is
     /// active, and else the multiplier.
     pub fn centre(&mut self, gap: f64) {
-        for i in 0..self.len() {
-            let room = TUNING.room.max((gap * self.compliance[i]).sqrt());
-            self.slack[i] = self.slack[i].max((gap / self.dual[i]).min(room));
-            self.dual[i] = self.dual[i].max(gap / self.slack[i]);
-        }
+        let lists = (self.slack.iter_mut().zip(&mut self.dual)).zip(&self.compliance);
+        dispatch!(self.isa, T => for ((s, z), c) in lists {
+            *s = s.max((gap / *z).min(TUNING.room.max((gap * c).sqrt())));
+            *z = z.max(gap / *s);
+        });
     }
 
     /// The mean of s z.
     pub fn gap(&self) -> f64 {
-        dot(&self.slack, &self.dual) / self.len() as f64
+        self.dot(&self.slack, &self.dual) / self.len() as f64
     }
 
     /// How far z⁺ is from being the iterate's multipliers: their sign, their complementarity, and
@@ -219,77 +237,65 @@ impl Barrier {
         if !self.lagrangian().is_finite() {
             return f64::INFINITY;
         }
-        let (g, z, c) = (
-            &self.excess[..],
-            &self.next_dual[..self.excess.len()],
-            &self.compliance[..self.excess.len()],
-        );
-        greatest_of(g.len(), |i| {
-            let room = c[i] * z[i] - g[i];
-            let product = (room * z[i]).abs();
-            let broken = if c[i] > 0.0 { -room } else { 0.0 };
-            let sign = if broken > -z[i] { broken } else { -z[i] };
+        let lists = [&self.excess[..], &self.next_dual, &self.compliance];
+        long_greatest(self.isa, lists, |[g, z, c]| {
+            let room = c * z - g;
+            let product = (room * z).abs();
+            let broken = if c > 0.0 { -room } else { 0.0 };
+            let sign = if broken > -z { broken } else { -z };
             if product > sign { product } else { sign }
         })
     }
 
     /// z⁺ᵀ g at the iterate, at the point that was last measured, and its slope between them.
     pub fn lagrangian(&self) -> f64 {
-        dot(&self.next_dual, &self.excess)
+        self.dot(&self.next_dual, &self.excess)
     }
 
     pub fn measured_lagrangian(&self) -> f64 {
-        dot(&self.next_dual, &self.measured)
+        self.dot(&self.next_dual, &self.measured)
     }
 
     pub fn slope(&self) -> f64 {
-        dot(&self.next_dual, &self.change)
+        self.dot(&self.next_dual, &self.change)
     }
 
     /// Finds every w, for multipliers of this size.
     pub fn weigh(&mut self, scale: f64) {
         self.give = TUNING.give / scale;
-        for (((weight, z), s), c) in self
-            .weight
-            .iter_mut()
-            .zip(&self.dual)
-            .zip(&self.slack)
-            .zip(&self.compliance)
-        {
-            *weight = z / (s + (c + self.give) * z);
-        }
+        dispatch!(self.isa, T => {
+            let (lists, give) = (self.dual.iter().zip(&self.slack).zip(&self.compliance), self.give);
+            for (weight, ((z, s), c)) in self.weight.iter_mut().zip(lists) {
+                *weight = z / (s + (c + give) * z);
+            }
+        });
     }
 
     /// Adds node `k`'s bounds to its Hessian.
     pub fn stiffen(&self, problem: &dyn Transcription, k: usize, stage: &mut Stage) {
-        problem
-            .terms(k)
-            .stiffen(&self.weight[self.starts[k]..], stage);
+        if let Some((bounds, places)) = self.bounds(problem, k) {
+            bounds.stiffen(&self.weight[places], stage);
+        }
     }
 
     /// Aims at s z = `target`, less `correction` times the last direction's δs δz (Mehrotra).
     pub fn aim(&mut self, target: f64, correction: f64) {
-        let n = self.len();
-        let (z, c, g, w) = (
-            &self.dual[..n],
-            &self.compliance[..n],
-            &self.excess[..n],
-            &self.weight[..n],
-        );
-        let (slack_step, next_dual, force) = (
-            &self.slack_step[..n],
-            &self.next_dual[..n],
-            &mut self.force[..n],
-        );
-        for i in 0..n {
-            force[i] = z[i] + w[i] * (g[i] - c[i] * z[i]);
-        }
-        for i in 0..if target > 0.0 { n } else { 0 } {
-            force[i] += w[i] * (target - correction * slack_step[i] * (next_dual[i] - z[i])) / z[i];
-        }
+        dispatch!(self.isa, T => {
+            let (n, [target, correction]) = (self.len(), [target, correction]);
+            let (z, c, g, w) = (&self.dual[..n], &self.compliance[..n], &self.excess[..n], &self.weight[..n]);
+            let (slack_step, next_dual) = (&self.slack_step[..n], &self.next_dual[..n]);
+            let force = &mut self.force[..n];
+            for i in 0..n {
+                force[i] = z[i] + w[i] * (g[i] - c[i] * z[i]);
+            }
+            for i in 0..if target > 0.0 { n } else { 0 } {
+                force[i] += w[i] * (target - correction * slack_step[i] * (next_dual[i] - z[i])) / z[i];
+            }
+        });
     }
 
     /// Adds node `k`'s bounds, weighted by `forces`, to a gradient by its signals.
+    #[inline]
     pub fn push(
         &self,
         problem: &dyn Transcription,
@@ -297,59 +303,44 @@ impl Barrier {
         forces: &[f64],
         gradient: &mut [f64],
     ) {
-        for (i, bound) in self.bounds(problem, k) {
-            bound.push(forces[i], gradient);
+        if let Some((bounds, places)) = self.bounds(problem, k) {
+            bounds.pull(&forces[places], gradient);
         }
     }
 
     /// Finds δs and z⁺ for a direction.
     pub fn follow(&mut self, problem: &dyn Transcription, steps: &[Step]) {
         for (k, step) in steps.iter().enumerate() {
-            for (i, bound) in self.bounds(problem, k) {
-                self.change[i] = bound.apply(&step.signals);
+            if let Some((bounds, places)) = self.bounds(problem, k) {
+                bounds.apply(&step.signals, &mut self.change[places]);
             }
         }
-        let n = self.len();
-        let (s, c, g, w) = (
-            &self.slack[..n],
-            &self.compliance[..n],
-            &self.excess[..n],
-            &self.weight[..n],
-        );
-        let (force, change, z, give) = (
-            &self.force[..n],
-            &self.change[..n],
-            &self.dual[..n],
-            self.give,
-        );
-        let (slack_step, next_dual) = (&mut self.slack_step[..n], &mut self.next_dual[..n]);
-        for i in 0..n {
-            next_dual[i] = force[i] + w[i] * change[i];
-            slack_step[i] =
-                c[i] * next_dual[i] + give * (next_dual[i] - z[i]) - (g[i] + s[i] + change[i]);
-        }
+        dispatch!(self.isa, T => {
+            let (n, give) = (self.len(), self.give);
+            let (s, c, g, w) = (&self.slack[..n], &self.compliance[..n], &self.excess[..n], &self.weight[..n]);
+            let (force, change, z) = (&self.force[..n], &self.change[..n], &self.dual[..n]);
+            let (slack_step, next_dual) = (&mut self.slack_step[..n], &mut self.next_dual[..n]);
+            for i in 0..n {
+                next_dual[i] = force[i] + w[i] * change[i];
+            }
+            for i in 0..n {
+                slack_step[i] = c[i] * next_dual[i] + give * (next_dual[i] - z[i]) - (g[i] + s[i] + change[i]);
+            }
+        });
     }
 
     /// The step lengths, up to 1, that use `share` of the way to the first zero of a slack and of a
     /// multiplier.
     pub fn lengths(&self, share: f64) -> Lengths {
-        let (mut primal, mut dual) = (share.recip(), share.recip());
-        for ((s, step), (z, next)) in self
-            .slack
-            .iter()
-            .zip(&self.slack_step)
-            .zip(self.dual.iter().zip(&self.next_dual))
-        {
-            if s + primal * step < 0.0 {
-                primal = -s / step;
-            }
-            if z + dual * (next - z) < 0.0 {
-                dual = z / (z - next);
-            }
-        }
+        let of_slack = long_greatest(self.isa, [&self.slack, &self.slack_step], |[s, step]| {
+            -step / s
+        });
+        let of_dual = long_greatest(self.isa, [&self.dual, &self.next_dual], |[z, next]| {
+            (z - next) / z
+        });
         Lengths {
-            primal: (primal * share).min(1.0),
-            dual: (dual * share).min(1.0),
+            primal: share / of_slack.max(share),
+            dual: share / of_dual.max(share),
         }
     }
 
@@ -363,9 +354,14 @@ impl Barrier {
 
     /// The mean of s z after steps of these lengths.
     pub fn gap_after(&self, Lengths { primal, dual }: Lengths) -> f64 {
-        let with = |z: &[f64]| dot(&self.slack, z) + primal * dot(&self.slack_step, z);
-        ((1.0 - dual) * with(&self.dual) + dual * with(&self.next_dual)).max(0.0)
-            / self.len() as f64
+        let lists = [
+            &self.slack[..],
+            &self.slack_step,
+            &self.dual,
+            &self.next_dual,
+        ];
+        let product = |[s, step, z, next]: [f64; 4]| (s + primal * step) * (z + dual * (next - z));
+        long_sum(self.isa, lists, product).max(0.0) / self.len() as f64
     }
 
     /// Whether a direction that allows these lengths solves its model to the last digits.
@@ -377,29 +373,23 @@ impl Barrier {
     pub fn accept(&mut self, lengths: Lengths) {
         self.excess.copy_from_slice(&self.measured);
         self.advance(lengths);
-        for ((s, g), c) in self
-            .slack
-            .iter_mut()
-            .zip(&self.excess)
-            .zip(&self.compliance)
-        {
-            // A hard bound with more room than its slack says takes it.
-            *s = if *c == 0.0 && -g > *s { -g } else { *s };
-        }
+        let lists = (self.slack.iter_mut().zip(&self.excess)).zip(&self.compliance);
+        // A hard bound with more room than its slack says takes it.
+        dispatch!(self.isa, T => for ((s, g), c) in lists {
+            *s = if (*c == 0.0) & (-g > *s) { -g } else { *s };
+        });
     }
 
     /// Steps the slacks and the multipliers alone.
     pub fn advance(&mut self, Lengths { primal, dual }: Lengths) {
-        for ((s, step), (z, next)) in self
-            .slack
-            .iter_mut()
-            .zip(&self.slack_step)
-            .zip(self.dual.iter_mut().zip(&self.next_dual))
-        {
-            *s += primal * step;
+        dispatch!(self.isa, T => {
+            add_scaled(&mut self.slack, primal, &self.slack_step);
             // Multipliers keep up with the step, and each stops short of zero on its own.
-            let (stepped, least) = (*z + dual.max(primal) * (next - *z), self.margin * *z);
-            *z = if stepped > least { stepped } else { least };
-        }
+            let (length, margin) = (dual.max(primal), self.margin);
+            for (z, next) in self.dual.iter_mut().zip(&self.next_dual) {
+                let (stepped, least) = (*z + length * (next - *z), margin * *z);
+                *z = if stepped > least { stepped } else { least };
+            }
+        });
     }
 }

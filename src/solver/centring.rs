@@ -62,7 +62,7 @@ impl Centring {
             .max(worth.min(TUNING.gap_rise * gap))
             .max(floor);
         barrier.aim(target, lengths.primal.min(lengths.dual));
-        model.solve(problem, iterate, Pass::Again);
+        model.solve(problem, iterate, Pass::Whole);
         Some(iterate.barrier.lengths_toward(target))
     }
 }

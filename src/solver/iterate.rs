@@ -7,6 +7,8 @@ use super::pricing::Aim;
 use super::tuning::TUNING;
 use super::{Node, Size, Transcription};
 use crate::lq::Step;
+use crate::matrix::{largest, norm};
+use crate::simd::Isa;
 
 pub(super) struct Iterate {
     pub nodes: Vec<Node>,
@@ -28,11 +30,11 @@ pub(super) struct Iterate {
 }
 
 impl Iterate {
-    pub fn new(nodes: Vec<Node>, rooms: &[Size]) -> Self {
+    pub fn new(isa: Isa, nodes: Vec<Node>, rooms: &[Size]) -> Self {
         Self {
             nodes,
             measure: Measure::default(),
-            barrier: Barrier::new(rooms),
+            barrier: Barrier::new(isa, rooms),
             pins: Pins::new(rooms),
             duals: rooms.iter().map(|room| Step::new(room.shape)).collect(),
             has_duals: false,
@@ -119,8 +121,8 @@ impl Iterate {
         for (dual, step) in self.duals.iter_mut().zip(steps) {
             dual.costate.copy_from_slice(&step.costate);
             dual.multiplier.copy_from_slice(&step.multiplier);
-            self.multiplier = self.multiplier.max(crate::matrix::norm(&step.multiplier));
-            costates = costates.max(crate::matrix::largest(&step.costate));
+            self.multiplier = self.multiplier.max(norm(&step.multiplier));
+            costates = costates.max(largest(&step.costate));
         }
         self.has_duals = true;
         self.scale = costates

@@ -5,6 +5,7 @@
 
 mod barrier;
 mod best;
+mod bounds;
 mod centring;
 mod direction;
 mod follow;
@@ -30,6 +31,7 @@ mod verdict;
 mod workspace;
 
 pub use crate::status::Status;
+pub(crate) use bounds::Bound;
 pub(crate) use footprint::{Footprint, MAX_NODES, Size, TooLarge};
 pub(crate) use pins::Pin;
 pub use report::{Iteration, Summary, Timing};
@@ -38,6 +40,6 @@ pub(crate) use settings::choice;
 pub use settings::{
     Dynamics, Factorization, Hessian, Rollout, Settings, SettingsError, VectorPath,
 };
-pub(crate) use terms::{Bound, Terms};
+pub(crate) use terms::Terms;
 pub(crate) use transcription::{Node, Transcription};
 pub(crate) use workspace::Solver;

@@ -11,7 +11,7 @@ use super::pricing::Aim;
 use super::tuning::TUNING;
 use super::{Factorization, Node, Settings, Size, Timing, Transcription};
 use crate::lq::{Failure, Method, Pass, Riccati, Softness, Stage, Step, feedback_gains};
-use crate::matrix::{Pivoting, add_scaled, dot, largest, norm, refill, zeros};
+use crate::matrix::{Pivoting, add_scaled, dot, largest, refill, zeros};
 use crate::parallel::{Share, even_shares, share_out};
 
 pub(super) struct Model {
@@ -74,7 +74,7 @@ fn damp(stage: &mut Stage, positions: usize, damping: f64) {
 
 /// The largest magnitude, or infinity if a number is not finite.
 fn worst(values: &[f64]) -> f64 {
-    match norm(values).is_finite() {
+    match dot(values, values).is_finite() {
         true => largest(values),
         false => f64::INFINITY,
     }
@@ -218,7 +218,6 @@ impl Model {
         aim: Aim,
         damping: f64,
     ) {
-        let began = Instant::now();
         iterate.barrier.weigh(iterate.scale);
         iterate.pins.weigh(
             problem,
@@ -244,7 +243,7 @@ impl Model {
                 }
             }
             let (by_x, by_u) = pulled.split_at_mut(stage.shape.nx);
-            stage.pull_back(slope, by_x, by_u);
+            stage.pull_back(slope, &[], by_x, by_u);
 
             if damping > 0.0 {
                 damp(stage, problem.capped().end, damping);
@@ -252,6 +251,7 @@ impl Model {
             barrier.stiffen(problem, k, stage);
             pins.stiffen(problem, k, stage);
         };
+        let began = Instant::now();
         let lists = (
             &mut self.stages[..],
             (&mut self.slopes[..], &mut self.pulled[..]),
@@ -279,12 +279,13 @@ impl Model {
 
     /// Finds the part of the Hessian that Gauss-Newton leaves out. Needs `expand`.
     pub fn curve(&mut self, problem: &mut dyn Transcription, iterate: &mut Iterate) {
-        let (began, barrier) = (Instant::now(), &iterate.barrier);
+        let barrier = &iterate.barrier;
         for (k, dual) in iterate.duals.iter_mut().enumerate() {
             dual.signals.copy_from_slice(&self.slopes[k]);
             barrier.push(problem, k, &barrier.dual, &mut dual.signals);
             iterate.pins.push(problem, k, Pull::Last, &mut dual.signals);
         }
+        let began = Instant::now();
         problem.curve(&iterate.nodes, &iterate.duals, &mut self.stages);
         self.timing.hessians += began.elapsed();
     }
@@ -302,14 +303,14 @@ impl Model {
         self.timing.endpoint += endpoint;
         self.timing.critical_path += critical_path;
         if outcome.is_ok() {
-            self.timing.riccati_flops += self.riccati.flops(&self.stages);
+            self.timing.riccati_flops += self.riccati.flops;
         }
         outcome
     }
 
     /// Solves for the forces that the barrier has been aimed at.
     pub fn solve(&mut self, problem: &dyn Transcription, iterate: &mut Iterate, pass: Pass) {
-        let (began, Iterate { barrier, pins, .. }) = (Instant::now(), iterate);
+        let Iterate { barrier, pins, .. } = iterate;
         for (k, stage) in self.stages.iter_mut().enumerate() {
             stage.gradient.copy_from_slice(&self.pulled[k]);
             barrier.push(problem, k, &barrier.force, &mut stage.gradient);
@@ -318,11 +319,12 @@ impl Model {
         let last = self.stages.len() - 1;
         let Stage { hx, gradient, .. } = &mut self.stages[last];
         hx.apply_transposed(1.0, &self.pull, gradient);
+        let began = Instant::now();
         self.riccati.solve(&self.stages, pass, &mut self.steps);
+        self.timing.direction += began.elapsed();
         add_scaled(&mut self.steps[last].multiplier, 1.0, &self.pull);
         barrier.follow(problem, &self.steps);
         pins.follow(problem, &self.steps);
-        self.timing.direction += began.elapsed();
     }
 
     /// The largest entry of the Lagrangian's gradient at the iterate, with the direction's
@@ -340,10 +342,8 @@ impl Model {
             by_signal.copy_from_slice(&pulled[k]);
             barrier.push(problem, k, &barrier.next_dual, by_signal);
             pins.push(problem, k, Pull::Next, by_signal);
-            stage.pull_back(by_signal, by_x, by_u);
+            stage.pull_back(by_signal, &step.multiplier, by_x, by_u);
             stage.transition.pull(&step.costate, by_x, by_u);
-            stage.hx.apply_transposed(1.0, &step.multiplier, by_x);
-            stage.hu.apply_transposed(1.0, &step.multiplier, by_u);
             if k == 0 {
                 return worst(by_u);
             }
@@ -360,10 +360,9 @@ impl Model {
                 chunk.result = parts.fold(0.0, f64::max);
             },
         );
-        let parts = self.chunks.iter().map(|chunk| chunk.result);
-        let residual = parts.fold(barrier.residual(), f64::max);
         self.timing.direction += began.elapsed();
-        residual
+        let parts = self.chunks.iter().map(|chunk| chunk.result);
+        parts.fold(barrier.residual(), f64::max)
     }
 
     /// For each node, the derivative of its signals by its state at the iterate: from the exact

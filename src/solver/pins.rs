@@ -84,6 +84,11 @@ impl Pins {
         }
     }
 
+    /// The nodes that have pins, which are few.
+    fn pinned(&mut self) -> impl Iterator<Item = (usize, &mut Multipliers)> {
+        (self.nodes.iter_mut().enumerate()).filter(|(_, node)| !node.last.is_empty())
+    }
+
     pub fn forget(&mut self) {
         self.nodes.iter_mut().for_each(|node| node.last.fill(0.0));
     }
@@ -104,28 +109,32 @@ impl Pins {
             .map_or((error / pull - self.give).max(0.0), f64::recip);
         self.weight = (compliance + self.give).recip();
         // A step that only makes the plan physical keeps the rows where they are.
-        let pulls = !matches!(aim, Aim::Physical(_));
-        for (k, Multipliers { last, force, .. }) in self.nodes.iter_mut().enumerate() {
+        let (pulls, weight, give) = (!matches!(aim, Aim::Physical(_)), self.weight, self.give);
+        for (k, Multipliers { last, force, .. }) in self.pinned() {
             for ((pin, last), force) in problem.terms(k).pins.iter().zip(&*last).zip(force) {
                 let row = if pulls {
-                    pin.row(&nodes[k].signals) + self.give * last
+                    pin.row(&nodes[k].signals) + give * last
                 } else {
                     0.0
                 };
-                *force = self.weight * row;
+                *force = weight * row;
             }
         }
     }
 
     /// Adds node `k`'s pins to its Hessian.
     pub fn stiffen(&self, problem: &dyn Transcription, k: usize, stage: &mut Stage) {
-        (problem.terms(k).pins.iter()).for_each(|pin| stage.weights[pin.signal] += self.weight);
+        if !self.nodes[k].last.is_empty() {
+            (problem.terms(k).pins.iter()).for_each(|pin| stage.weights[pin.signal] += self.weight);
+        }
     }
 
     /// Adds node `k`'s pins to a gradient by its signals.
+    #[inline]
     pub fn push(&self, problem: &dyn Transcription, k: usize, pull: Pull, gradient: &mut [f64]) {
         let Multipliers { last, force, next } = &self.nodes[k];
         let multipliers = match pull {
+            _ if last.is_empty() => return,
             Pull::Last => last,
             Pull::Force => force,
             Pull::Next => next,
@@ -137,9 +146,10 @@ impl Pins {
 
     /// Finds λ⁺ for a direction.
     pub fn follow(&mut self, problem: &dyn Transcription, steps: &[Step]) {
-        for (k, Multipliers { force, next, .. }) in self.nodes.iter_mut().enumerate() {
+        let weight = self.weight;
+        for (k, Multipliers { force, next, .. }) in self.pinned() {
             for ((pin, force), next) in problem.terms(k).pins.iter().zip(&*force).zip(next) {
-                *next = force + self.weight * steps[k].signals[pin.signal];
+                *next = force + weight * steps[k].signals[pin.signal];
             }
         }
     }
@@ -147,7 +157,7 @@ impl Pins {
     /// Makes λ⁺ the multipliers, and returns its norm.
     pub fn accept(&mut self) -> f64 {
         let mut squares = 0.0;
-        for Multipliers { last, next, .. } in &mut self.nodes {
+        for (_, Multipliers { last, next, .. }) in self.pinned() {
             last.copy_from_slice(next);
             squares += next.iter().map(|x| x * x).sum::<f64>();
         }

@@ -30,7 +30,7 @@ pub struct Iteration {
     pub exact_hessian: bool,
 }
 
-/// Where a solve's time went.
+/// Where a solve's time went. Threads share all of these, and what they leave of it is serial.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Timing {

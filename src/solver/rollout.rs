@@ -1,5 +1,7 @@
 //! Trial points along the direction.
 
+use std::time::Instant;
+
 use super::model::{Model, reach, size};
 use super::tuning::TUNING;
 use super::{Node, Rollout, Size, Transcription};
@@ -44,11 +46,13 @@ impl Trial {
         model: &mut Model,
         length: f64,
     ) {
+        let began = Instant::now();
         match self.kind {
             Rollout::Multiple => shift(problem, from, &model.steps, length, &mut self.nodes),
             Rollout::Feasibility => self.simulate(problem, from, model, length, 1.0 - length),
             Rollout::Single => self.simulate(problem, from, model, length, 0.0),
         }
+        model.timing.rollout += began.elapsed();
     }
 
     /// Adds a second-order correction to a multiple-shooting trial, and says whether it did.
@@ -59,6 +63,7 @@ impl Trial {
         model: &mut Model,
         length: f64,
     ) -> bool {
+        let began = Instant::now();
         let corrected =
             self.kind == Rollout::Multiple && self.correct(problem, from, model, length);
         if corrected {
@@ -67,6 +72,7 @@ impl Trial {
             }
             shift(problem, from, &self.corrections, 1.0, &mut self.nodes);
         }
+        model.timing.rollout += began.elapsed();
         corrected
     }
 
@@ -120,7 +126,7 @@ impl Trial {
         if !(TUNING.negligible_squares..f64::INFINITY).contains(&squares) {
             return false;
         }
-        riccati.solve(stages, Pass::Primal, &mut self.corrections);
+        riccati.solve(stages, Pass::Correction, &mut self.corrections);
         size(problem, &self.corrections) < length * length * size(problem, steps)
             && reach(problem, &self.corrections) < TUNING.step_cap
     }

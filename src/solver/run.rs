@@ -78,7 +78,7 @@ impl Solver {
             if let Some(status) = budget.spent(report.number, last) {
                 break status;
             }
-            let lap = Instant::now();
+            let lap = budget.deadline.map(|_| Instant::now());
             let outcome = self.iterate(problem, &mut report);
             trace(&report);
             match (outcome, observer(&report)) {
@@ -86,7 +86,7 @@ impl Solver {
                 (Continue(()), Break(())) => break Status::Interrupted,
                 (Continue(()), Continue(())) => self.best.consider(&self.iterate, false),
             }
-            last = lap.elapsed();
+            last = lap.map_or(Duration::ZERO, |lap| lap.elapsed());
         };
         self.finish(status, &report, began)
     }

@@ -5,8 +5,6 @@
 //! the cost and the merit rise while the iterate is far from feasible. It cannot cycle, since its
 //! record only falls.
 
-use std::time::Instant;
-
 use super::barrier::Lengths;
 use super::direction::Direction;
 use super::iterate::Iterate;
@@ -62,7 +60,7 @@ impl LineSearch {
         direction: &Direction,
         may_finish: bool,
     ) -> Stride {
-        let (began, aim) = (Instant::now(), direction.aim);
+        let aim = direction.aim;
         let merit = Merit::new(problem, iterate, model, aim);
         let may_finish = may_finish && direction.reach < TUNING.finishing_reach;
         let mut length = (TUNING.step_cap / direction.reach).min(direction.lengths.primal);
@@ -104,7 +102,6 @@ impl LineSearch {
             true => self.short_steps + 1,
             false => 0,
         };
-        model.timing.rollout += began.elapsed();
         stride
     }
 

@@ -45,9 +45,10 @@ impl Solver {
                 .map(|room| Node::new(room.shape, problem.anchor()))
                 .collect()
         };
+        let model = Model::new(problem, &rooms, &settings, threads);
         let mut solver = Self {
-            iterate: Iterate::new(nodes(), &rooms),
-            model: Model::new(problem, &rooms, &settings, threads),
+            iterate: Iterate::new(model.stages[0].hx.isa(), nodes(), &rooms),
+            model,
             finder: DirectionFinder::default(),
             search: LineSearch::new(Trial::new(settings.rollout, nodes(), &rooms)),
             pricing: Pricing::START,

@@ -18,7 +18,6 @@ const MAX_ITERATIONS: usize = 100;
 pub(super) struct Descent {
     kinematics: Kinematics,
     jacobian: DMatrix<f64>,
-    rest: Vec<f64>,
     chain: Vec<Coordinate>,
     /// The metres that a radian of error counts for.
     lever: f64,
@@ -53,7 +52,6 @@ impl Descent {
         Self {
             kinematics: Kinematics::new(robot),
             jacobian: DMatrix::zeros(6, robot.nv()),
-            rest: vec![0.0; robot.nv()],
             chain: Vec::with_capacity(robot.joints.len()),
             lever: 1.0,
             q: vec![0.0; robot.nq()],
@@ -103,7 +101,7 @@ impl Descent {
 
     /// The worst of the goals' misses at `q`.
     pub fn miss(&mut self, goals: &[FrameGoal], q: &[f64]) -> Miss {
-        self.kinematics.set_state(q, &self.rest);
+        self.kinematics.place(q);
         let misses = (goals.iter()).map(|goal| goal.miss(&self.kinematics.frame_pose(goal.frame)));
         misses.fold(Miss::default(), |worst, miss| Miss {
             distance: worst.distance.max(miss.distance),
@@ -175,7 +173,11 @@ impl Descent {
             if residual < 0.01 * TOLERANCE || idle == 6 {
                 break;
             }
-            self.propose(6 * goals.len(), damping * residual * self.lever + 1e-15);
+            // For the usual single goal, the loops unroll.
+            match (goals.len(), damping * residual * self.lever + 1e-15) {
+                (1, damping) => self.propose(6, damping),
+                (count, damping) => self.propose(6 * count, damping),
+            }
             let next = self.evaluate(goals);
             idle = if next < pace * residual { 0 } else { idle + 1 };
             if next < residual {
@@ -190,7 +192,7 @@ impl Descent {
 
     /// The residual at the trial, where it leaves the kinematics.
     fn evaluate(&mut self, goals: &[FrameGoal]) -> f64 {
-        self.kinematics.set_state(&self.trial, &self.rest);
+        self.kinematics.place(&self.trial);
         for (goal, rows) in goals.iter().zip(self.errors[1].chunks_exact_mut(6)) {
             let (shift, turn) = goal.error(&self.kinematics.frame_pose(goal.frame));
             rows[..3].copy_from_slice(shift.as_slice());
@@ -205,16 +207,19 @@ impl Descent {
         self.errors.swap(0, 1);
         for (i, goal) in goals.iter().enumerate() {
             (self.kinematics).frame_jacobian(goal.frame, &mut self.jacobian);
-            let rotation = self.kinematics.frame_pose(goal.frame).rotation;
+            let pointed = match goal.orientation {
+                Orientation::Pointing(axis, _) => {
+                    self.kinematics.frame_pose(goal.frame).rotation * axis
+                }
+                Orientation::Free | Orientation::Rotation(_) => Vector3::zeros(),
+            };
             let columns = self.slopes.chunks_exact_mut(6 * goals.len());
             for (joint, slope) in self.chain.iter().zip(columns) {
                 let spin: Vector3<f64> = self.jacobian.fixed_view::<3, 1>(3, joint.column).into();
                 let spin = match goal.orientation {
                     Orientation::Free => Vector3::zeros(),
-                    Orientation::Rotation(_) => spin,
-                    Orientation::Pointing(axis, _) => {
-                        let axis = rotation * axis;
-                        spin - axis * axis.dot(&spin)
+                    Orientation::Rotation(_) | Orientation::Pointing(..) => {
+                        spin - pointed * pointed.dot(&spin)
                     }
                 };
                 let shift = self.jacobian.fixed_view::<3, 1>(0, joint.column);
@@ -226,6 +231,7 @@ impl Descent {
     }
 
     /// Sets the trial to q + Jᵀ(J Jᵀ + damping)⁻¹ error, less the joints that a stop blocks.
+    #[inline(always)]
     fn propose(&mut self, rows: usize, damping: f64) {
         // A step of exactly zero marks a blocked joint.
         self.chain.iter_mut().for_each(|joint| joint.step = 1.0);
@@ -260,6 +266,7 @@ impl Descent {
 }
 
 /// b ← (A + damping)⁻¹ b by L D Lᵀ, for a positive semidefinite A, which is lost.
+#[inline(always)]
 fn solve_damped(a: &mut [f64], damping: f64, b: &mut [f64]) {
     let n = b.len();
     for i in 0..n {

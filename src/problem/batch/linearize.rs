@@ -9,6 +9,15 @@ use crate::lq::Stage;
 use crate::simd::Lanes;
 use crate::solver::Node;
 
+/// What some rows of a Jacobian are.
+#[derive(Clone, Copy, PartialEq)]
+enum Rows {
+    Equality,
+    Torque,
+    /// Outputs that do not depend on the control.
+    Task,
+}
+
 impl<T: Lanes> Worker<T> {
     pub(super) fn linearize_batch(
         &mut self,
@@ -33,21 +42,16 @@ impl<T: Lanes> Worker<T> {
                         .add_jacobian(&placed.at(batch, &self.data), rows, &mut self.by_x);
                 },
             );
-            self.drain(stages, placed.lanes, placed.row..placed.row + 3, false);
+            self.drain(stages, placed.lanes, placed.row..placed.row + 3, Rows::Task);
         }
     }
 
     /// Moves the first rows of `by_x` and `by_u` to these rows of the equalities or the outputs.
-    fn drain(
-        &mut self,
-        stages: &mut [Stage],
-        lanes: Range<usize>,
-        rows: Range<usize>,
-        equality: bool,
-    ) {
+    fn drain(&mut self, stages: &mut [Stage], lanes: Range<usize>, rows: Range<usize>, kind: Rows) {
         T::run(
             #[inline(always)]
             || {
+                let equality = kind == Rows::Equality;
                 for (i, row) in rows.enumerate() {
                     drain_row(&mut self.by_x[i], stages, lanes.clone(), row, |stage| {
                         if equality {
@@ -56,6 +60,9 @@ impl<T: Lanes> Worker<T> {
                             &mut stage.jx
                         }
                     });
+                    if kind == Rows::Task {
+                        continue;
+                    }
                     drain_row(&mut self.by_u[i], stages, lanes.clone(), row, |stage| {
                         if equality {
                             &mut stage.hu
@@ -112,7 +119,12 @@ impl<T: Lanes> Worker<T> {
             );
             let equality = !batch.is_driven(column);
             let row = &mut counts[usize::from(equality)];
-            self.drain(stages, 0..batch.len, *row..*row + 1, equality);
+            let kind = if equality {
+                Rows::Equality
+            } else {
+                Rows::Torque
+            };
+            self.drain(stages, 0..batch.len, *row..*row + 1, kind);
             *row += 1;
         }
     }
@@ -156,7 +168,12 @@ impl<T: Lanes> Worker<T> {
                 },
             );
             let first = batch.layout.first_contact_row() + hold.first;
-            self.drain(stages, 0..batch.len, first..first + hold.size, true);
+            self.drain(
+                stages,
+                0..batch.len,
+                first..first + hold.size,
+                Rows::Equality,
+            );
         }
     }
 }

@@ -97,7 +97,9 @@ impl<'a> Batch<'a> {
         let is_like_last = move |lane: usize| {
             lane > 0 && context.kind(self.first + lane) == context.kind(self.first + lane - 1)
         };
-        let runs = (0..self.len).filter(move |&lane| !is_like_last(lane));
+        let has_any =
+            move |lane: usize| context.layout(self.first + lane).shape.ny > self.layout.motors;
+        let runs = (0..self.len).filter(move |&lane| has_any(lane) && !is_like_last(lane));
         runs.flat_map(move |first| {
             let own = tasks(first)
                 .enumerate()

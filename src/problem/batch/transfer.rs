@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::lq::Stage;
-use crate::matrix::Mat;
+use crate::matrix::{Mat, transpose_into};
 use crate::simd::{Lanes, MAX_LANES};
 
 /// `to[i]` gets number i of each lane's list. Lanes from `count` on repeat the last, so that they
@@ -58,19 +58,8 @@ pub(super) fn drain_row<T: Lanes>(
     matrix: impl Fn(&mut Stage) -> &mut Mat,
 ) {
     let mut rows: [&mut [f64]; MAX_LANES] = Default::default();
-    let mut len = 0;
     for (to, stage) in rows[lanes.clone()].iter_mut().zip(&mut stages[lanes]) {
-        len = matrix(stage).cols();
         *to = matrix(stage).padded_row_mut(row);
     }
-    for i in (0..len).step_by(T::COUNT) {
-        let mut block = [T::zero(); MAX_LANES];
-        from[i..][..T::COUNT].swap_with_slice(&mut block[..T::COUNT]);
-        T::transpose(&mut block);
-        for lane in 0..T::COUNT {
-            if let Some(to) = rows[lane].get_mut(i..i + T::COUNT) {
-                block[lane].store(to);
-            }
-        }
-    }
+    transpose_into(from, rows);
 }
