@@ -6,13 +6,14 @@ use std::any::Any;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use rclrs::{IntoPrimitiveOptions, Node, RclrsError, ToLogParams, log_warn};
+use rclrs::{IntoPrimitiveOptions, Node, RclrsError, ToLogParams, TopicNamesAndTypes, log_warn};
 use ros_env::geometry_msgs::msg::rmw::{Twist, TwistStamped};
 
 use super::WARN_EVERY;
 use super::inbox::{Inbox, filing};
 
 const TOPIC: &str = "cmd_vel";
+const TYPES: [&str; 2] = ["geometry_msgs/msg/Twist", "geometry_msgs/msg/TwistStamped"];
 const LOOK_EVERY: Duration = Duration::from_millis(100);
 
 pub(super) struct Twists {
@@ -53,6 +54,26 @@ impl Twists {
         Ok(())
     }
 
+    /// Which of the types have a publisher. rclrs's own query of a topic's publishers logs an error
+    /// for each that it finds, so this asks node by node, and only if the other type is about.
+    fn published_types(&self) -> Result<[bool; 2], RclrsError> {
+        let has = |topics: &TopicNamesAndTypes| {
+            let types = topics.get(&self.name).map_or(&[][..], Vec::as_slice);
+            TYPES.map(|kind| types.iter().any(|it| it == kind))
+        };
+        let (node, mut found) = (&self.node, [false; 2]);
+        if has(&node.get_topic_names_and_types()?)[usize::from(!self.is_stamped)] {
+            for other in node.get_node_names()? {
+                // It may have ended meanwhile.
+                let topics =
+                    node.get_publisher_names_and_types_by_node(&other.name, &other.namespace);
+                let [plain, stamped] = has(&topics.unwrap_or_default());
+                found = [found[0] || plain, found[1] || stamped];
+            }
+        }
+        Ok(found)
+    }
+
     /// Changes type if the topic's publishers all have the other. The executor lets go of the old
     /// subscription in its own time, so the new one waits for the next look.
     pub fn follow_publishers(&mut self) -> Result<(), RclrsError> {
@@ -63,9 +84,7 @@ impl Twists {
         if self.subscription.is_none() {
             return self.subscribe();
         }
-        let publishers = self.node.get_publishers_info_by_topic(&self.name)?;
-        let has = |kind: &str| publishers.iter().any(|it| it.topic_type == kind);
-        match ["geometry_msgs/msg/Twist", "geometry_msgs/msg/TwistStamped"].map(has) {
+        match self.published_types()? {
             [true, true] => log_warn!(
                 self.node.logger().throttle(WARN_EVERY),
                 "{} has publishers of Twist and of TwistStamped, and only those that came first are heard",

@@ -68,6 +68,7 @@ def test_a_twist_drives_it_until_the_twists_end(go2, kind):
     robot = go2(kind)
     assert drive(robot, AHEAD, 1.5) == pytest.approx(AHEAD, abs=0.08)
     robot.settle("holding", 2.5)
+    assert "ERROR" not in robot.log.read_text()
     assert_stands(robot.plant)
     if kind is TwistStamped:
         for header, cause in [

@@ -72,7 +72,7 @@ impl Puppet {
             });
             assert_eq!(count, 0, "at {now}");
             self.plan = sent.cloned().or(self.plan.take());
-            let end = self.plan.as_ref().unwrap().last();
+            let end = self.plan.as_ref().unwrap().points().last().unwrap();
             assert!(end.v.iter().all(|&v| v == 0.0), "at {now}");
             assert!(end.forces.chunks(3).all(|force| force[2] > 5.0), "at {now}");
             self.kinematics.set_state(&end.q, &end.v);
@@ -85,7 +85,7 @@ impl Puppet {
 
     fn measure(&mut self) {
         let state = self.plan.as_ref().map(|plan| {
-            let mut point = plan.last().clone();
+            let mut point = plan.points()[0].clone();
             plan.sample(self.now, &mut point);
             (point.q, point.v)
         });
