@@ -12,12 +12,13 @@
            value="$(command 'xacro $(var folder)/arm.urdf.xacro mode:=$(var mode) gazebo:=$(var gazebo)')"/>
     <param name="use_sim_time" value="$(var gazebo)"/>
   </node>
-  <!-- A substitution is one argument, whatever spaces it holds, so the names are written out. -->
+  <!-- A substitution is one argument, whatever spaces it holds, so the names are written out.
+       The joint states come last, so that the node takes no goal before all its commands are obeyed. -->
   <node pkg="controller_manager" exec="spawner" unless="$(var motors)"
-        args="joint_state_broadcaster arm_controller --param-file $(var folder)/$(var mode).yaml"/>
+        args="arm_controller joint_state_broadcaster --param-file $(var folder)/$(var mode).yaml"/>
   <node pkg="controller_manager" exec="spawner" if="$(var motors)"
-        args="joint_state_broadcaster position_controller velocity_controller effort_controller
-              kd_controller kp_controller --param-file $(var folder)/$(var mode).yaml"/>
+        args="position_controller velocity_controller effort_controller kd_controller kp_controller
+              joint_state_broadcaster --param-file $(var folder)/$(var mode).yaml"/>
   <group>
     <set_remap from="mpc_node/commands/torque" to="arm_controller/commands"/>
     <set_remap from="mpc_node/commands/position" to="position_controller/commands"/>

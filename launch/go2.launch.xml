@@ -11,14 +11,19 @@
     <param name="robot_description" type="str"
            value="$(command 'xacro $(find-pkg-share endpoint_ddp)/config/ros2_control/go2.urdf.xacro urdf:=$(var urdf) domain:=$(var domain) network_interface:=$(var network_interface)')"/>
   </node>
-  <node pkg="controller_manager" exec="ros2_control_node" output="screen">
+  <!-- Ctrl-C reaches every program at once. This one and the estimator must outlast the node's
+       stop, so they wait for the SIGTERM that follows. -->
+  <node pkg="controller_manager" exec="ros2_control_node" exec_name="ros2_control_node" output="screen"
+        launch-prefix="env --block-signal=INT" sigterm_timeout="3">
     <param from="$(var params)"/>
   </node>
-  <!-- In this order, so that no motor is stiff before it has a position. -->
+  <!-- In this order, so that no motor is stiff before it has a position, and the node takes no goal
+       before they are stiff: a plan's efforts alone throw the robot over. -->
   <node pkg="controller_manager" exec="spawner"
-        args="joint_state_broadcaster imu_broadcaster leg_controller kd_controller kp_controller
+        args="leg_controller kd_controller kp_controller imu_broadcaster joint_state_broadcaster
               --param-file $(var params)"/>
-  <node pkg="endpoint_ddp" exec="base_estimator" output="screen">
+  <node pkg="endpoint_ddp" exec="base_estimator" exec_name="base_estimator" output="screen"
+        launch-prefix="env --block-signal=INT" sigterm_timeout="3">
     <param from="$(var params)"/>
     <remap from="imu" to="imu_broadcaster/imu"/>
   </node>

@@ -4,7 +4,10 @@
   <arg name="goal_topic" default="goal_pose" description="The topic of goals"/>
   <arg name="rviz" default="false" description="Also start rviz"/>
 
-  <node pkg="controller_manager" exec="ros2_control_node" output="screen">
+  <!-- Ctrl-C reaches every program at once. This one must outlast the node's stop, so it waits for
+       the SIGTERM that follows. -->
+  <node pkg="controller_manager" exec="ros2_control_node" exec_name="ros2_control_node" output="screen"
+        launch-prefix="env --block-signal=INT" sigterm_timeout="3">
     <param from="$(find-pkg-share endpoint_ddp)/config/ros2_control/$(var mode).yaml"/>
   </node>
   <group>

@@ -19,6 +19,9 @@ class Program(NamedTuple):
     parameters: dict[str, str]
     files: list[Path]
     remaps: dict[str, str]
+    prefix: list[str]
+    # The seconds from Ctrl-C to SIGTERM.
+    patience: float
 
 
 class Launch:
@@ -73,6 +76,8 @@ class Launch:
                         {param.get("name"): text(param, "value") for param in named},
                         [Path(text(param, "from")) for param in one.findall("param[@from]")],
                         remaps | {text(to, "from"): text(to, "to") for to in one.findall("remap")},
+                        one.get("launch-prefix", "").split(),
+                        float(one.get("sigterm_timeout", 5)),
                     )
                     self.programs.append(program)
                 case tag:

@@ -1,9 +1,11 @@
 """The launch files, by a model of `ros2 launch`."""
 
 import shlex
+import signal
 import subprocess
 from itertools import product
 from pathlib import Path
+from subprocess import PIPE
 from xml.etree import ElementTree
 
 import numpy as np
@@ -17,6 +19,8 @@ from std_msgs.msg import Float64MultiArray
 MODES = ["position", "effort", "motor", "torque"]
 GO2 = ("go2.launch.xml", {"network_interface": "lo"})
 MANAGED = [GO2, *(("ros2_control.launch.xml", {"mode": mode}) for mode in MODES)]
+# The longest that the node goes on braking after a signal.
+LONGEST_STOP = 1.5
 USES = [
     ("mpc.launch.xml", {"params": str(ROOT / "config/node/arm.yaml")}),
     ("z1.launch.xml", {}),
@@ -27,6 +31,7 @@ USES = [
     *MANAGED,
 ]
 each_use = pytest.mark.parametrize(("name", "given"), USES, ids=str)
+each_manager = pytest.mark.parametrize(("name", "given"), MANAGED, ids=str)
 
 
 def sections(path):
@@ -84,13 +89,33 @@ def test_no_include_leaks_its_arguments(path):
     assert not ElementTree.parse(path).findall("include")
 
 
-@pytest.mark.parametrize(("name", "given"), MANAGED, ids=str)
+@each_manager
 def test_the_spawner_gets_each_controller_as_an_argument_of_its_own(name, given):
     (spawner,) = Launch(name, **given).started("spawner")
     *names, flag, file = spawner.arguments
     assert flag == "--param-file"
     manager = sections(file)["controller_manager"]
     assert sorted(names) == sorted(key for key in manager if isinstance(manager[key], dict))
+
+
+@each_manager
+def test_the_node_hears_no_joint_before_every_controller_is_active(name, given):
+    (spawner,) = Launch(name, **given).started("spawner")
+    assert spawner.arguments[-3:-1] == ["joint_state_broadcaster", "--param-file"]
+
+
+@each_manager
+def test_all_that_the_node_needs_to_brake_outlasts_ctrl_c(name, given):
+    launch = Launch(name, **given)
+    (manager,) = launch.started("ros2_control_node")
+    for program in (manager, *launch.started("base_estimator")):
+        assert program.patience > LONGEST_STOP
+        with subprocess.Popen([*program.prefix, "cat"], stdin=PIPE, stdout=PIPE, bufsize=0) as cat:
+            for sent in (signal.SIGINT, signal.SIGTERM):
+                cat.stdin.write(b"?")
+                assert cat.stdout.read(1) == b"?"
+                cat.send_signal(sent)
+            assert cat.wait(10) == -signal.SIGTERM
 
 
 @each_use
