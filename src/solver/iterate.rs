@@ -132,8 +132,8 @@ impl Iterate {
 
     /// The gap that the barrier falls to in a solve of this tolerance.
     pub fn least_gap(&self, tolerance: f64) -> f64 {
-        let (least, most) = TUNING.floor_range;
-        (TUNING.floor_factor * tolerance * tolerance).clamp(least, most) * self.scale.min(1.0)
+        let share = (TUNING.floor_factor * tolerance).min(TUNING.floor_share);
+        (share * tolerance).max(TUNING.least_floor) * self.scale.min(1.0)
     }
 
     pub fn endpoint_rows(&self) -> &[f64] {

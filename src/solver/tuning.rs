@@ -98,9 +98,12 @@ tuning! {
     /// A bound gives this much in a step that changes its multiplier by the scale.
     give: f64 = 1e-10,
     /// The barrier moves a solution by about its gap, which a tight tolerance must not see. So the
-    /// least gap is this many times the tolerance squared, within the range.
+    /// least gap is this many times the tolerance squared, up to this share of the tolerance. A loose
+    /// one then leaves room off the bounds, from which the next solve's first step is not blocked.
     floor_factor: f64 = 1e4,
-    floor_range: (f64, f64) = (1e-15, 1e-8),
+    floor_share: f64 = 1e-2,
+    /// A smaller gap would be lost in rounding.
+    least_floor: f64 = 1e-15,
     /// A gap within this factor of the least has no further to fall.
     near_floor: f64 = 10.0,
     /// The share of a slack or a multiplier that a step must leave is within this range.
@@ -121,7 +124,7 @@ tuning! {
     /// active. So once steps are of the finishing reach, `exact` takes up to this many on each model.
     refinements: usize = 12,
 
-        // Rows along the way.
+    // Rows along the way.
 
     /// They yield by their whole error to a multiplier this many times the scale. Below the second
     /// number, their error counts as that.
