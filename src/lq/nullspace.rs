@@ -11,7 +11,8 @@
 //! the same direction, so those that were found last, here or at the next node, are kept while they
 //! are well conditioned. T is then a plain inverse.
 //!
-//! The Hessian by w = (δx, δz) gains Gᵀ M + Mᵀ G, with M = Q_Bw + ½ Q_BB G.
+//! The Hessian by w = (δx, δz) gains Gᵀ M + Mᵀ G, with M = Q_Bw + Uᵀ G and U + Uᵀ = Q_BB. An upper
+//! triangle is the cheapest such U.
 //!
 //! Rows that depend on the others leave e + E_x δx + E_z δz, with [E_x E_z e] = [h_x h_N h̄] + h_B [G_x G_z g].
 //! So do rows that nearly do, where the caller would rather price them than let them dictate δu_B.
@@ -44,13 +45,13 @@ pub(super) struct Nullspace {
     gx: Mat,
     gz: Mat,
     g: Vec<f64>,
-    /// M by δx and δz, and ½ Q_BB.
+    /// M by δx and δz, and U.
     mx: Mat,
     mz: Mat,
     half: Mat,
-    /// Mᵀ g by δx and δz, and ½ Q_BB g.
+    /// Mᵀ g by δx and δz, and Uᵀ g.
     by_g: [Vec<f64>; 3],
-    /// The gradient by u_B plus ½ Q_BB g, and its derivative by the endpoint multiplier.
+    /// The gradient by u_B plus Uᵀ g, and its derivative by the endpoint multiplier.
     basic_gradient: Vec<f64>,
     basic_endpoint: Mat,
 }
@@ -191,7 +192,8 @@ impl Nullspace {
         let (basic, free) = self.order.split_at(self.rank);
         (self.basic_endpoint).resize(self.rank, self.basic_endpoint.cols());
         self.half
-            .gather(&s.quu, basic.iter().map(|&i| (i, 0.5)), basic);
+            .gather(&s.quu, unscaled(basic.iter().copied()), basic);
+        self.half.halve_symmetric();
         self.mz
             .gather(&s.quu, unscaled(basic.iter().copied()), free);
         s.spare.gather(&s.quu, unscaled(free.iter().copied()), free);
@@ -208,8 +210,8 @@ impl Nullspace {
             half,
             ..
         } = self;
-        mz.add_products(Part::All, &[plus(half.t(), gz)]);
-        mx.add_products(Part::All, &[plus(half.t(), gx)]);
+        mz.add_products(Part::All, &[plus(half.t().lower(), gz)]);
+        mx.add_products(Part::All, &[plus(half.t().lower(), gx)]);
         s.quu
             .add_products(Part::Upper, &[plus(mz.t(), gz), plus(gz.t(), mz)]);
         s.qux

@@ -216,7 +216,7 @@ impl Stage {
         let (nz, both) = (nu - rank, nx + nu - rank);
         let rows = match method {
             Method::Schur => nh * (nu * (nu + nh + 2 * nx) + nx * (nh + nx)),
-            Method::Nullspace(_) => 2 * rank * both * (both + rank),
+            Method::Nullspace(_) => rank * both * (2 * both + rank),
         };
         outputs.sum::<usize>() + rows + nz * (2 * nz * nz / 3 + nx * both) + 2 * nx * nx
     }

@@ -34,8 +34,8 @@ impl Mat {
                         // Column k is overwritten, so later runs need a copy of it.
                         let (mut column, mut step) = (a.add(k).cast_const(), stride);
                         if WIDTH * T::COUNT < stride {
-                            for i in 0..if j == 0 { n } else { 0 } {
-                                factors[i] = *column.add(i * stride);
+                            for (i, factor) in factors.iter_mut().enumerate().filter(|_| j == 0) {
+                                *factor = *column.add(i * stride);
                             }
                             (column, step) = (factors.as_ptr(), 1);
                         }

@@ -189,6 +189,19 @@ impl Mat {
         }
     }
 
+    /// Becomes the upper triangular U for which U + Uᵀ is this symmetric matrix.
+    pub fn halve_symmetric(&mut self) {
+        dispatch!(self.isa, T => for i in 0..self.rows {
+            let (before, rest) = self.padded_row_mut(i).split_at_mut(i - i % T::COUNT);
+            let (place, half) = (T::splat((i % T::COUNT) as f64), T::splat(0.5));
+            let share = T::places().if_above(place, T::splat(1.0), half);
+            place.if_above(T::places(), T::zero(), T::load(rest) * share).store(rest);
+            for vector in before.chunks_exact_mut(T::COUNT) {
+                (T::load(vector) * T::zero()).store(vector);
+            }
+        });
+    }
+
     /// Copies the upper triangle of a square matrix over the lower.
     pub fn mirror(&mut self) {
         let (n, stride) = (self.rows, self.stride);

@@ -100,7 +100,7 @@ impl<T: Lanes> Worker<T> {
             self.curve_contacts(batch);
             self.curve_next_pass(batch, Pass::Landing, Pass::Motion, stages);
         }
-        for placed in batch.tasks() {
+        batch.for_each_task(|placed| {
             T::run(
                 #[inline(always)]
                 || {
@@ -124,7 +124,7 @@ impl<T: Lanes> Worker<T> {
                     );
                 },
             );
-        }
+        });
         self.curve_rigid(batch, all_duals);
         self.emit(batch, Pass::Motion, stages);
     }

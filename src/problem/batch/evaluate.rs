@@ -149,7 +149,7 @@ impl<T: Lanes> Worker<T> {
     }
 
     fn write_tasks(&mut self, batch: Batch<'_>, nodes: &mut [Node]) {
-        for placed in batch.tasks() {
+        batch.for_each_task(|placed| {
             let rows = T::run(
                 #[inline(always)]
                 || placed.task.residual(&placed.at(batch, &self.data)),
@@ -158,6 +158,6 @@ impl<T: Lanes> Worker<T> {
                 nodes[lane].signals[placed.signals(batch)]
                     .copy_from_slice(rows.lane(lane).as_slice());
             }
-        }
+        });
     }
 }

@@ -32,7 +32,7 @@ impl<T: Lanes> Worker<T> {
             self.write_contact_rows(batch, stages);
             self.next_pass(batch, Pass::Motion);
         }
-        for placed in batch.tasks() {
+        batch.for_each_task(|placed| {
             T::run(
                 #[inline(always)]
                 || {
@@ -43,7 +43,7 @@ impl<T: Lanes> Worker<T> {
                 },
             );
             self.drain(stages, placed.lanes, placed.row..placed.row + 3, Rows::Task);
-        }
+        });
     }
 
     /// Moves the first rows of `by_x` and `by_u` to these rows of the equalities or the outputs.

@@ -86,35 +86,33 @@ impl<'a> Batch<'a> {
     }
 
     /// Lanes that have the same term in the same place share the work on it.
-    fn tasks(self) -> impl Iterator<Item = Placed<'a>> {
+    fn for_each_task(self, mut work: impl FnMut(Placed<'a>)) {
         let (context, posed) = (self.context, self.context.posed());
-        let tasks = move |lane: usize| posed.tasks(context.kind(self.first + lane), self.layout);
-        let has = move |lane: usize, index: usize, (term, row): (&'a Term, usize)| {
-            tasks(lane)
-                .nth(index)
-                .is_some_and(|other| std::ptr::eq(other.0, term) && other.1 == row)
+        let kind = |lane: usize| context.kind(self.first + lane);
+        let tasks = |lane: usize| posed.tasks(kind(lane), self.layout);
+        let has = |lane: usize, index: usize, (term, row): (&'a Term, usize)| {
+            (tasks(lane).nth(index)).is_some_and(|it| std::ptr::eq(it.0, term) && it.1 == row)
         };
-        let is_like_last = move |lane: usize| {
-            lane > 0 && context.kind(self.first + lane) == context.kind(self.first + lane - 1)
-        };
-        let has_any =
-            move |lane: usize| context.layout(self.first + lane).shape.ny > self.layout.motors;
-        let runs = (0..self.len).filter(move |&lane| has_any(lane) && !is_like_last(lane));
-        runs.flat_map(move |first| {
-            let own = tasks(first)
+        let is_like_last = |lane: usize| lane > 0 && kind(lane) == kind(lane - 1);
+        let has_any = |lane: usize| context.layout(self.first + lane).shape.ny > self.layout.motors;
+        for first in (0..self.len).filter(|&lane| has_any(lane) && !is_like_last(lane)) {
+            tasks(first)
                 .enumerate()
-                .filter(move |&(index, task)| first == 0 || !has(first - 1, index, task));
-            own.flat_map(move |(index, task @ (term, row))| {
-                let end = (first + 1..self.len)
-                    .find(|&lane| !is_like_last(lane) && !has(lane, index, task));
-                let lanes = first..end.unwrap_or(self.len);
-                (Task::of(term, &context.tree).enumerate()).map(move |(i, task)| Placed {
-                    task,
-                    lanes: lanes.clone(),
-                    row: row + 3 * i,
-                })
-            })
-        })
+                .for_each(|(index, task @ (term, row))| {
+                    if first > 0 && has(first - 1, index, task) {
+                        return;
+                    }
+                    let end = (first + 1..self.len)
+                        .find(|&lane| !is_like_last(lane) && !has(lane, index, task));
+                    for (i, task) in Task::of(term, &context.tree).enumerate() {
+                        work(Placed {
+                            task,
+                            lanes: first..end.unwrap_or(self.len),
+                            row: row + 3 * i,
+                        });
+                    }
+                });
+        }
     }
 
     /// Whether the equation of motion's row `column` is a motor's torque, and not an equality.
