@@ -129,6 +129,10 @@ impl Transcription for RobotTranscription {
         Stage::new(self.isa, room, transition)
     }
 
+    fn threads(&self) -> usize {
+        self.crews.len()
+    }
+
     fn anchor(&self) -> &[f64] {
         match self.context.tree.floating {
             true => &[0.0, 0.0, 0.0, 1.0],

@@ -21,6 +21,7 @@ use super::tuning::TUNING;
 use super::{Node, Size, Transcription};
 use crate::lq::{Stage, Step};
 use crate::matrix::{add_scaled, long_greatest, long_sum, refill, zeros};
+use crate::parallel::{Ragged, reduce};
 use crate::simd::{Isa, dispatch};
 
 /// All the horizon's bounds, node after node.
@@ -78,6 +79,24 @@ pub(super) struct Excess {
     pub cost: f64,
     /// The largest excess over a hard bound.
     pub hard: f64,
+}
+
+impl Excess {
+    fn count(&mut self, excess: f64, compliance: f64) {
+        match excess {
+            ..=0.0 => {}
+            _ if excess.is_nan() => self.hard = f64::INFINITY,
+            _ if compliance > 0.0 => self.cost += 0.5 * excess * excess / compliance,
+            _ => self.hard = self.hard.max(excess),
+        }
+    }
+
+    fn join(self, other: Self) -> Self {
+        Self {
+            cost: self.cost + other.cost,
+            hard: self.hard.max(other.hard),
+        }
+    }
 }
 
 impl Barrier {
@@ -155,31 +174,30 @@ impl Barrier {
         (!places.is_empty()).then(|| (&problem.terms(k).bounds, places))
     }
 
+    /// The nodes up to the last that has bounds.
+    fn bounded(&self) -> Range<usize> {
+        0..self.starts.partition_point(|&start| start < self.len())
+    }
+
     fn dot(&self, a: &[f64], b: &[f64]) -> f64 {
         long_sum(self.isa, [a, b], |[a, b]| a * b)
     }
 
     pub fn measure(&mut self, problem: &dyn Transcription, nodes: &[Node]) -> Excess {
-        let mut all = Excess::default();
-        for (k, node) in nodes.iter().enumerate() {
-            let Some((bounds, places)) = self.bounds(problem, k) else {
-                continue;
-            };
-            let measured = &mut self.measured[places];
-            bounds.apply(&node.signals, measured);
-            for (excess, bound) in measured.iter_mut().zip(bounds.iter()) {
-                *excess -= bound.limit;
-                match *excess {
-                    ..=0.0 => {}
-                    excess if excess.is_nan() => all.hard = f64::INFINITY,
-                    excess if bound.compliance > 0.0 => {
-                        all.cost += 0.5 * excess * excess / bound.compliance
-                    }
-                    excess => all.hard = all.hard.max(excess),
+        let job = |share: Range<usize>, mut measured: Ragged<'_>| {
+            let mut all = Excess::default();
+            for (i, k) in share.enumerate() {
+                let (bounds, measured) = (&problem.terms(k).bounds, measured.part(i));
+                bounds.apply(&nodes[k].signals, measured);
+                for (excess, bound) in measured.iter_mut().zip(bounds.iter()) {
+                    *excess -= bound.limit;
+                    all.count(*excess, bound.compliance);
                 }
             }
-        }
-        all
+            all
+        };
+        let (share, measured) = (self.bounded(), Ragged(&mut self.measured, &self.starts));
+        reduce(problem.threads(), share, measured, &job, Excess::join)
     }
 
     /// Makes the point that was last measured the iterate, with every s z at least `gap`.
@@ -308,13 +326,19 @@ impl Barrier {
         }
     }
 
-    /// Finds δs and z⁺ for a direction.
-    pub fn follow(&mut self, problem: &dyn Transcription, steps: &[Step]) {
-        for (k, step) in steps.iter().enumerate() {
-            if let Some((bounds, places)) = self.bounds(problem, k) {
-                bounds.apply(&step.signals, &mut self.change[places]);
+    /// Finds δg for a direction.
+    pub fn project(&mut self, problem: &dyn Transcription, steps: &[Step]) {
+        let job = |share: Range<usize>, mut change: Ragged<'_>| {
+            for (i, k) in share.enumerate() {
+                (problem.terms(k).bounds).apply(&steps[k].signals, change.part(i));
             }
-        }
+        };
+        let (share, change) = (self.bounded(), Ragged(&mut self.change, &self.starts));
+        reduce(problem.threads(), share, change, &job, |(), ()| ());
+    }
+
+    /// Finds δs and z⁺ from δg.
+    pub fn follow(&mut self) {
         dispatch!(self.isa, T => {
             let (n, give) = (self.len(), self.give);
             let (s, c, g, w) = (&self.slack[..n], &self.compliance[..n], &self.excess[..n], &self.weight[..n]);

@@ -8,6 +8,7 @@ use super::tuning::TUNING;
 use super::{Node, Size, Transcription};
 use crate::lq::Step;
 use crate::matrix::{largest, norm};
+use crate::parallel::reduce;
 use crate::simd::Isa;
 
 pub(super) struct Iterate {
@@ -27,6 +28,10 @@ pub(super) struct Iterate {
     pub multiplier: f64,
     /// The largest offset of a stagewise row: see [`Transcription::absorb`].
     pub offset: f64,
+}
+
+fn larger(a: [f64; 2], b: [f64; 2]) -> [f64; 2] {
+    [a[0].max(b[0]), a[1].max(b[1])]
 }
 
 impl Iterate {
@@ -114,16 +119,21 @@ impl Iterate {
     }
 
     /// Takes a direction's multipliers.
-    pub fn take_duals(&mut self, steps: &[Step], aim: Aim) {
-        let (mut costates, of_pins) = (0.0_f64, self.pins.accept());
+    pub fn take_duals(&mut self, threads: usize, steps: &[Step], aim: Aim) {
+        let job = |_, (duals, steps): (&mut [Step], &[Step])| {
+            let mut most = [0.0_f64; 2];
+            for (dual, step) in duals.iter_mut().zip(steps) {
+                dual.costate.copy_from_slice(&step.costate);
+                dual.multiplier.copy_from_slice(&step.multiplier);
+                most = larger(most, [norm(&step.multiplier), largest(&step.costate)]);
+            }
+            most
+        };
+        let lists = (&mut self.duals[..], steps);
+        let [of_rows, costates] = reduce(threads, 0..steps.len(), lists, &job, larger);
         // Until they have a price, pins that depend on each other have multipliers that cancel.
-        self.multiplier = if aim == Aim::Exact { 0.0 } else { of_pins };
-        for (dual, step) in self.duals.iter_mut().zip(steps) {
-            dual.costate.copy_from_slice(&step.costate);
-            dual.multiplier.copy_from_slice(&step.multiplier);
-            self.multiplier = self.multiplier.max(norm(&step.multiplier));
-            costates = costates.max(largest(&step.costate));
-        }
+        let of_pins = self.pins.accept();
+        self.multiplier = of_rows.max(if aim == Aim::Exact { 0.0 } else { of_pins });
         self.has_duals = true;
         self.scale = costates
             .min(TUNING.most_scale * (self.measure.cost + self.measure.worth(aim)))

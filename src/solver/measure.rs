@@ -1,11 +1,14 @@
 //! How good a point is: its cost and its errors.
 
+use std::ops::Range;
+
 use super::barrier::Barrier;
 use super::model::Model;
 use super::pricing::Aim;
 use super::tuning::TUNING;
 use super::{Node, Transcription};
 use crate::matrix::{dot, largest, norm};
+use crate::parallel::reduce;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Measure {
@@ -38,11 +41,39 @@ impl Measure {
         problem: &dyn Transcription,
         nodes: &[Node],
         barrier: &mut Barrier,
+        model: Option<&mut Model>,
+    ) -> Self {
+        let (every, last) = (0..nodes.len(), nodes.len() - 1);
+        let mut all = match model.filter(|model| model.leaves_rows()) {
+            Some(model) => Self::sums(problem, nodes, every, Some(model)),
+            None => {
+                let job = |share, ()| Self::sums(problem, nodes, share, None);
+                reduce(problem.threads(), every, (), &job, Self::join)
+            }
+        };
+        all.conflict = all.rows
+            > match problem.rows_may_conflict() {
+                true => TUNING.conflict_tolerance,
+                false => TUNING.row_tolerance,
+            };
+        all.endpoint = nodes[last].rows.iter().map(|row| row.abs()).sum();
+        all.astray = all.astray.sqrt();
+        all.miss = norm(&nodes[last].rows).hypot(all.astray);
+        let excess = barrier.measure(problem, nodes);
+        (all.cost, all.limits) = (all.smooth_cost + excess.cost, excess.hard);
+        all
+    }
+
+    /// What some nodes add to the sums and to the largest errors.
+    fn sums(
+        problem: &dyn Transcription,
+        nodes: &[Node],
+        share: Range<usize>,
         mut model: Option<&mut Model>,
     ) -> Self {
         let (mut all, last, [_, of_gaps, of_rows]) =
             (Self::default(), nodes.len() - 1, TUNING.error_weights);
-        for (k, node) in nodes.iter().enumerate() {
+        for (k, node) in share.clone().zip(&nodes[share]) {
             let terms = problem.terms(k);
             all.smooth_cost += terms.cost(&node.signals);
             let rows = || terms.pins.iter().map(|pin| pin.row(&node.signals));
@@ -62,17 +93,22 @@ impl Measure {
             all.gap = all.gap.max(largest(&node.gap));
             all.squares += of_gaps * dot(&node.gap, &node.gap);
         }
-        all.conflict = all.rows
-            > match problem.rows_may_conflict() {
-                true => TUNING.conflict_tolerance,
-                false => TUNING.row_tolerance,
-            };
-        all.endpoint = nodes[last].rows.iter().map(|row| row.abs()).sum();
-        all.astray = all.astray.sqrt();
-        all.miss = norm(&nodes[last].rows).hypot(all.astray);
-        let excess = barrier.measure(problem, nodes);
-        (all.cost, all.limits) = (all.smooth_cost + excess.cost, excess.hard);
         all
+    }
+
+    fn join(self, other: Self) -> Self {
+        Self {
+            smooth_cost: self.smooth_cost + other.smooth_cost,
+            waypoints: self.waypoints.max(other.waypoints),
+            astray: self.astray + other.astray,
+            gap: self.gap.max(other.gap),
+            rows: self.rows.max(other.rows),
+            removable: self.removable.max(other.removable),
+            soft: self.soft.max(other.soft),
+            soft_squares: self.soft_squares + other.soft_squares,
+            squares: self.squares + other.squares,
+            ..self
+        }
     }
 
     pub fn is_finite(&self) -> bool {

@@ -10,6 +10,7 @@ use super::pricing::Aim;
 use super::tuning::TUNING;
 use super::{Node, Pin, Transcription};
 use crate::matrix::{dot, norm};
+use crate::parallel::sum_over;
 
 /// The merit at the iterate.
 pub(super) struct Merit {
@@ -35,8 +36,9 @@ impl Merit {
             pins,
             ..
         } = iterate;
-        let pairs = model.slopes.iter().zip(&model.steps);
-        let cost: f64 = pairs.map(|(slope, step)| dot(slope, &step.signals)).sum();
+        let cost = sum_over(problem.threads(), nodes.len(), |k| {
+            dot(&model.slopes[k], &model.steps[k].signals)
+        });
         let pull = |k: usize, pin: &Pin, next| {
             aim.price()
                 .map_or(next, |price| price * pin.row(&nodes[k].signals))
@@ -90,13 +92,13 @@ fn without_bounds(
         }
         Some(price) => 0.5 * price * measure.miss * measure.miss,
     };
-    measure.smooth_cost + weighted_errors(model, nodes) + goals
+    measure.smooth_cost + weighted_errors(problem.threads(), model, nodes) + goals
 }
 
 /// Σ ξᵀ gap + γᵀ h
-fn weighted_errors(model: &Model, nodes: &[Node]) -> f64 {
-    let pairs = nodes[..nodes.len() - 1].iter().zip(&model.steps);
-    pairs
-        .map(|(node, step)| dot(&node.gap, &step.costate) + dot(&node.rows, &step.multiplier))
-        .sum()
+fn weighted_errors(threads: usize, model: &Model, nodes: &[Node]) -> f64 {
+    sum_over(threads, nodes.len() - 1, |k| {
+        let (node, step) = (&nodes[k], &model.steps[k]);
+        dot(&node.gap, &step.costate) + dot(&node.rows, &step.multiplier)
+    })
 }

@@ -12,7 +12,7 @@ use super::tuning::TUNING;
 use super::{Factorization, Node, Settings, Size, Timing, Transcription};
 use crate::lq::{Failure, Method, Pass, Riccati, Softness, Stage, Step, feedback_gains};
 use crate::matrix::{Pivoting, add_scaled, dot, largest, refill, zeros};
-use crate::parallel::{Share, even_shares, share_out};
+use crate::parallel::{Share, even_shares, for_each, reduce, share_out, sum_over};
 
 pub(super) struct Model {
     pub stages: Vec<Stage>,
@@ -47,18 +47,18 @@ impl Share for Chunk {
 /// The largest change of a position.
 pub(super) fn reach(problem: &dyn Transcription, steps: &[Step]) -> f64 {
     let capped = problem.capped();
-    let changes = steps
-        .iter()
-        .map(|step| largest(&step.signals[capped.clone()]));
-    changes.fold(0.0, f64::max)
+    let job = |_, steps: &[Step]| {
+        let changes = steps.iter().map(|step| &step.signals[capped.clone()]);
+        changes.map(largest).fold(0.0, f64::max)
+    };
+    reduce(problem.threads(), 0..steps.len(), steps, &job, f64::max)
 }
 
 /// δᵀHδ for the costs' Gauss-Newton Hessian.
 pub(super) fn size(problem: &dyn Transcription, steps: &[Step]) -> f64 {
-    let parts = steps.iter().enumerate();
-    parts
-        .map(|(k, step)| problem.terms(k).curvature(&step.signals))
-        .sum()
+    sum_over(problem.threads(), steps.len(), |k| {
+        problem.terms(k).curvature(&steps[k].signals)
+    })
 }
 
 fn damp(stage: &mut Stage, positions: usize, damping: f64) {
@@ -279,13 +279,12 @@ impl Model {
 
     /// Finds the part of the Hessian that Gauss-Newton leaves out. Needs `expand`.
     pub fn curve(&mut self, problem: &mut dyn Transcription, iterate: &mut Iterate) {
-        let barrier = &iterate.barrier;
-        for (k, dual) in iterate.duals.iter_mut().enumerate() {
+        let (began, barrier) = (Instant::now(), &iterate.barrier);
+        for_each(problem.threads(), &mut iterate.duals, |k, dual| {
             dual.signals.copy_from_slice(&self.slopes[k]);
             barrier.push(problem, k, &barrier.dual, &mut dual.signals);
             iterate.pins.push(problem, k, Pull::Last, &mut dual.signals);
-        }
-        let began = Instant::now();
+        });
         problem.curve(&iterate.nodes, &iterate.duals, &mut self.stages);
         self.timing.hessians += began.elapsed();
     }
@@ -311,20 +310,21 @@ impl Model {
     /// Solves for the forces that the barrier has been aimed at.
     pub fn solve(&mut self, problem: &dyn Transcription, iterate: &mut Iterate, pass: Pass) {
         let Iterate { barrier, pins, .. } = iterate;
-        for (k, stage) in self.stages.iter_mut().enumerate() {
+        let began = Instant::now();
+        for_each(problem.threads(), &mut self.stages, |k, stage| {
             stage.gradient.copy_from_slice(&self.pulled[k]);
             barrier.push(problem, k, &barrier.force, &mut stage.gradient);
             pins.push(problem, k, Pull::Force, &mut stage.gradient);
-        }
+        });
         let last = self.stages.len() - 1;
         let Stage { hx, gradient, .. } = &mut self.stages[last];
         hx.apply_transposed(1.0, &self.pull, gradient);
-        let began = Instant::now();
         self.riccati.solve(&self.stages, pass, &mut self.steps);
+        iterate.barrier.project(problem, &self.steps);
         self.timing.direction += began.elapsed();
         add_scaled(&mut self.steps[last].multiplier, 1.0, &self.pull);
-        barrier.follow(problem, &self.steps);
-        pins.follow(problem, &self.steps);
+        iterate.barrier.follow();
+        iterate.pins.follow(problem, &self.steps);
     }
 
     /// The largest entry of the Lagrangian's gradient at the iterate, with the direction's

@@ -7,6 +7,7 @@ use super::tuning::TUNING;
 use super::{Node, Rollout, Size, Transcription};
 use crate::lq::{Pass, Step};
 use crate::matrix::{add_scaled, dot, zeros};
+use crate::parallel::for_each;
 
 pub(super) struct Trial {
     pub kind: Rollout,
@@ -67,9 +68,9 @@ impl Trial {
         let corrected =
             self.kind == Rollout::Multiple && self.correct(problem, from, model, length);
         if corrected {
-            for (correction, step) in self.corrections.iter_mut().zip(&model.steps) {
-                add_scaled(&mut correction.signals, length, &step.signals);
-            }
+            for_each(problem.threads(), &mut self.corrections, |k, correction| {
+                add_scaled(&mut correction.signals, length, &model.steps[k].signals);
+            });
             shift(problem, from, &self.corrections, 1.0, &mut self.nodes);
         }
         model.timing.rollout += began.elapsed();
@@ -172,7 +173,8 @@ fn shift(
     length: f64,
     to: &mut [Node],
 ) {
-    for ((node, from), step) in to.iter_mut().zip(from).zip(steps) {
+    for_each(problem.threads(), to, |k, node| {
+        let (from, step) = (&from[k], &steps[k]);
         for ((to, from), step) in node
             .signals
             .iter_mut()
@@ -185,6 +187,6 @@ fn shift(
             node.anchor.copy_from_slice(&from.anchor);
             problem.move_anchor(node, length, &step.signals);
         }
-    }
+    });
     problem.evaluate(to);
 }

@@ -140,7 +140,7 @@ impl Solver {
             direction.attempt.damping * iterate.scale,
             direction.attempt.exact,
         );
-        iterate.take_duals(&model.steps, aim);
+        iterate.take_duals(problem.threads(), &model.steps, aim);
 
         let residual = model.stationarity(problem, iterate) / iterate.scale;
         report.kkt_residual = residual.min(f64::MAX);

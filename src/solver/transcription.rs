@@ -61,6 +61,11 @@ pub(crate) trait Transcription: Send + Sync {
     /// Narrows the outputs that depend on each column of node `k`'s x and u, which come as all.
     fn mark_spans(&self, _k: usize, _spans: &mut [Span]) {}
 
+    /// The threads that its nodes are worth.
+    fn threads(&self) -> usize {
+        1
+    }
+
     /// An anchor that is valid.
     fn anchor(&self) -> &[f64] {
         &[]
