@@ -36,6 +36,8 @@ pub struct Imu {
 pub struct Options {
     /// The radius of each foot about its frame. Without it, the collision shapes tell.
     pub foot_radius: Option<f64>,
+    /// Whether the ground is known to be level, so that the height need not drift.
+    pub level_ground: bool,
 }
 
 /// The base's state.
@@ -107,6 +109,7 @@ pub struct Estimator {
     newest: Reading,
     run: Option<Run>,
     last: Option<Isometry3<f64>>,
+    level_ground: bool,
 }
 
 /// The filter's work since it last started.
@@ -137,6 +140,7 @@ impl Estimator {
             newest: Reading::NEVER,
             run: None,
             last: None,
+            level_ground: options.level_ground,
             legs,
         })
     }
@@ -261,11 +265,14 @@ impl Estimator {
             self.run = None;
             return Err(Unknown::Settling);
         }
+        let ground = self.legs.ground(&self.filter.motion.pose());
         let world = run.world.get_or_insert_with(|| {
-            let height = pose.translation.z - self.legs.ground(&self.filter.motion.pose());
-            let first = || Isometry3::translation(0.0, 0.0, height);
+            let first = || Isometry3::translation(0.0, 0.0, pose.translation.z - ground);
             self.last.map_or_else(first, level) * level(pose).inverse()
         });
+        if self.level_ground {
+            world.translation.z -= (world.translation.z + ground) * period / LEVELLING;
+        }
         let pose = *self.last.insert(*world * pose);
         Ok(Estimate {
             time,

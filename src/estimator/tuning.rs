@@ -40,6 +40,8 @@ pub const SOLE_ANGLE: f64 = 0.6;
 pub const AT_REST: f64 = 0.3;
 /// It runs this many seconds before its first estimate.
 pub const SETTLING: f64 = 0.3;
+/// The time constant in which level ground returns to a height of zero. It spans several steps.
+pub const LEVELLING: f64 = 1.0;
 /// There is no estimate once the IMU or the joints have been silent for this many seconds.
 pub const LONGEST_GAP: f64 = 0.1;
 /// The samples that may wait for the joints: the longest gap at 10 kHz.

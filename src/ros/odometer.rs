@@ -36,6 +36,7 @@ struct Config {
     problem: String,
     imu_frame: String,
     foot_radius: f64,
+    level_ground: bool,
     odom_frame: String,
     publish_tf: bool,
 }
@@ -46,6 +47,7 @@ impl Default for Config {
             problem: String::new(),
             imu_frame: String::new(),
             foot_radius: -1.0,
+            level_ground: false,
             odom_frame: "odom".into(),
             publish_tf: true,
         }
@@ -60,10 +62,11 @@ impl Config {
         given: &[&Override],
     ) -> Result<impl Sized + use<>, NodeError> {
         #[rustfmt::skip]
-        let mut table: [(&str, &mut dyn Field, &str); 5] = [
+        let mut table: [(&str, &mut dyn Field, &str); 6] = [
             ("problem", &mut self.problem, "The problem file with the robot, its posture and its feet"),
             ("imu_frame", &mut self.imu_frame, "The IMU's frame in the URDF, if its messages name another"),
             ("foot_radius", &mut self.foot_radius, "In metres. At -1, the feet's collision shapes tell."),
+            ("level_ground", &mut self.level_ground, "Whether the ground is level, so that the height need not drift"),
             ("odom_frame", &mut self.odom_frame, "The name of the world's frame"),
             ("publish_tf", &mut self.publish_tf, "Whether the base's pose also goes to /tf"),
         ];
@@ -130,6 +133,7 @@ impl Odometer {
         let mount = if is_given { &config.imu_frame } else { root };
         let options = Options {
             foot_radius: Some(config.foot_radius).filter(|radius| *radius != -1.0),
+            level_ground: config.level_ground,
         };
         let estimator = Estimator::new(&problem, mount, &options).map_err(|error| match error {
             EstimatorError::Frame(cause) => NodeError::parameter("imu_frame", cause),

@@ -124,6 +124,20 @@ fn a_blow_that_the_accelerometer_misreads_is_forgotten() {
 }
 
 #[test]
+fn level_ground_brings_back_a_height_that_was_lost() {
+    let errors = [false, true].map(|is_level| {
+        let (mut robot, mut options) = (Swaying::new("base", [0.0; 2]), Options::default());
+        options.level_ground = is_level;
+        robot.estimator = Estimator::new(&robot.problem, "base", &options).unwrap();
+        robot.run(1.0).unwrap();
+        // It rises from its squat unseen.
+        robot.now = 0.0;
+        robot.errors_after(4.0)[0]
+    });
+    assert!(errors[0] > 0.02 && errors[1] < 3e-3, "{errors:?}");
+}
+
+#[test]
 fn it_starts_afresh_when_the_clock_jumps_and_never_from_a_sample_without_gravity() {
     let mut robot = Swaying::new("base", [0.0; 2]);
     robot.error.z = -9.81;
