@@ -48,6 +48,8 @@
     problem: package://endpoint_ddp/config/robots/go2.yaml
     # As in Unitree's own URDF. The mesh in this one is flatter.
     foot_radius: 0.022
+    # Soft feet make the height drift. Set it false for slopes.
+    level_ground: true
 
 /**/mpc_node:
   ros__parameters:
