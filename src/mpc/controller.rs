@@ -251,7 +251,9 @@ impl Controller {
         self.last_cycle = now;
         self.gate.take();
         let has_stood = self.settle(now);
-        if !measurement.is_fresh(now, self.options.state_timeout) {
+        let timeout = self.options.state_timeout;
+        let is_numb = (self.walk.as_mut()).is_some_and(|it| it.is_numb(measurement, now, timeout));
+        if is_numb || !measurement.is_fresh(now, timeout) {
             return self.lose_sight();
         }
         if self.is_stepping() {

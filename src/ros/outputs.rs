@@ -237,5 +237,8 @@ fn missing(robot: &Robot, record: &Record, timeout: f64) -> String {
         .into_iter()
         .chain(names)
         .collect();
-    format!("no fresh reading of {}", names.join(", "))
+    match names.is_empty() {
+        true => "no leg's reading changes, though the robot was sent steps".into(),
+        false => format!("no fresh reading of {}", names.join(", ")),
+    }
 }

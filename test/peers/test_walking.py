@@ -96,3 +96,17 @@ def test_a_leg_that_does_not_lift_is_named(rig_of):
     assert rig.go(shifted(rig, [1.5, 0, 0]), 4.0) == math.inf
     assert rig.controller.report.state == "blocked"
     assert "`FL_" in rig.controller.report.detail
+
+
+@pytest.mark.parametrize("moment", [1.0, 1.08, 1.16])
+def test_readings_that_freeze_in_mid_stride_leave_it_standing(rig_of, moment):
+    rig = rig_of("go2")
+    rig.drive((0.5, 0, 0), moment)
+    frozen = rig.read()
+    rig.read = lambda: frozen
+    rig.drive((0.5, 0, 0), 0.3)
+    assert rig.controller.report.state == "stale"
+    rig.drive((0.5, 0, 0), 2.0)
+    assert (rig.controller.report.state, rig.stands()) == ("stale", True)
+    del rig.read
+    assert rig.drive((0.5, 0, 0), 2.0)[0] > 0.4

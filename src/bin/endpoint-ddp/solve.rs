@@ -24,6 +24,12 @@ pub fn run(arguments: &Solve) -> Result<ExitCode, Failure> {
     };
     arguments.solver.apply(&mut file.settings)?;
     let outputs = outputs(arguments, [&arguments.problem, &file.urdf])?;
+    // Without a handler, a signal ends the command as it ends any other.
+    let _ = ctrlc::set_handler(|| {
+        if INTERRUPTED.swap(true, Ordering::Relaxed) {
+            std::process::exit(130);
+        }
+    });
     let name = arguments
         .problem
         .as_deref()
@@ -38,12 +44,6 @@ pub fn run(arguments: &Solve) -> Result<ExitCode, Failure> {
             .map_err(|error| format!("{}: {error}", path.display()))?;
     }
 
-    // Without a handler, a signal ends the command as it ends any other.
-    let _ = ctrlc::set_handler(|| {
-        if INTERRUPTED.swap(true, Ordering::Relaxed) {
-            std::process::exit(130);
-        }
-    });
     // Where a result goes to a device or a pipe, that may be standard output.
     let piped = outputs.iter().any(|(output, _)| output.target().is_none());
     let say = move |text: &str| {

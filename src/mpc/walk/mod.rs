@@ -9,6 +9,7 @@ mod ground;
 mod guide;
 mod horizon;
 mod onset;
+mod pulse;
 mod schedule;
 mod station;
 mod trot;
@@ -31,6 +32,7 @@ use ground::Ground;
 use guide::{Order, Pace};
 use horizon::{Horizon, Stride};
 use onset::Onset;
+use pulse::Pulse;
 use schedule::{Role, Schedule};
 use station::{Errand, Stations};
 pub(super) use trot::FALLEN;
@@ -52,6 +54,7 @@ pub(super) struct Walk {
     read: f64,
     /// When it last stopped for something, so that a stream of twists is told of that once.
     failed: f64,
+    pulse: Pulse,
     onset: Onset,
     horizon: Horizon,
     drafter: Drafter,
@@ -72,6 +75,7 @@ impl Walk {
             trouble: None,
             read: f64::NEG_INFINITY,
             failed: f64::NEG_INFINITY,
+            pulse: Pulse::new(&anatomy),
             onset: Onset::new(problem),
             horizon: Horizon::new(problem, &anatomy, options)?,
             drafter: Drafter::new(&anatomy),
@@ -98,6 +102,14 @@ impl Walk {
 
     pub fn is_leg(&self, joint: usize) -> bool {
         self.anatomy.is_leg(joint)
+    }
+
+    /// Whether the legs' readings have stood still through more than `timeout` seconds of steps.
+    pub fn is_numb(&mut self, measurement: &Measurement, now: f64, timeout: f64) -> bool {
+        let promised = self.trot.and_then(|trot| trot.promised);
+        let swings = promised.is_some_and(|it| it.lifted(it.slot(now)).is_some());
+        self.pulse.take(&self.anatomy, measurement, now, swings);
+        self.pulse.missed > timeout
     }
 
     /// Makes a clearance one for a robot that walks.
@@ -279,7 +291,8 @@ impl Walk {
         let anatomy = &self.anatomy;
         if let Some(trot) = self.trot.filter(|trot| trot.promised.is_some()) {
             let time = trot.start_time(cycle.start.time);
-            if measurement.oldest() <= self.read || time <= self.onset.began() {
+            let is_news = measurement.oldest() > self.read && self.pulse.missed == 0.0;
+            if !is_news || time <= self.onset.began() {
                 return None;
             }
             let roles = trot.schedule.roles(trot.schedule.slot(time));
