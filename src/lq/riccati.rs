@@ -261,12 +261,9 @@ impl Riccati {
             join.forward(&mut self.segments);
         }
         let items = ((stages, &mut self.factors[..]), &mut *steps);
-        share_out(self.parallel, &mut self.segments, items, &|segment,
-                                                              (
-            (stages, factors),
-            steps,
-        )| {
-            segment.forward(stages, factors, pass, steps);
+        share_out(self.parallel, &mut self.segments, items, &|own, items| {
+            let ((stages, factors), steps) = items;
+            own.forward(stages, factors, pass, steps);
         });
         let (Some(segment), Some(last), Some(step)) =
             (self.segments.last(), stages.last(), steps.last_mut())

@@ -2,7 +2,7 @@
 
 use super::{Method, Transition};
 use crate::matrix::{
-    Mat, Mode, Part, Span, Start, Term, combine, combine_transposed, plus, refill, zeros,
+    Mat, Part, Span, Start, Term, combine, combine_transposed, cover, plus, refill, zeros,
 };
 use crate::simd::Isa;
 
@@ -62,6 +62,8 @@ pub(crate) struct Stage {
     pub ju: Mat,
     /// For each column of x and of u, the outputs that depend on it.
     pub spans: Vec<Span>,
+    /// The same for each vector of a row of J_x and of J_u, or empty.
+    vector_spans: [Vec<Span>; 2],
     pub hx: Mat,
     pub hu: Mat,
     pub h: Vec<f64>,
@@ -96,6 +98,7 @@ impl Stage {
             jx: Mat::new(isa, ny, nx),
             ju: Mat::new(isa, ny, nu),
             spans: vec![(0, ny); nx + nu],
+            vector_spans: [nx, nu].map(Vec::with_capacity),
             hx: Mat::new(isa, nh, nx),
             hu: Mat::new(isa, nh, nu),
             h: zeros(nh),
@@ -124,8 +127,9 @@ impl Stage {
         }
     }
 
-    /// Takes a shape within its first, and becomes zero. A dense transition cannot change.
-    pub fn reshape(&mut self, shape: Shape) {
+    /// Takes a shape within its first, and becomes zero. A dense transition cannot change. `narrow`
+    /// is given the spans, which come as all the outputs.
+    pub fn reshape(&mut self, shape: Shape, narrow: impl FnOnce(&mut [Span])) {
         let Shape { nx, nu, ny, nh, .. } = shape;
         self.shape = shape;
         for (matrix, rows, cols) in [
@@ -139,6 +143,12 @@ impl Stage {
         }
         self.spans.clear();
         self.spans.resize(nx + nu, (0, ny));
+        narrow(&mut self.spans);
+        let (of_x, of_u) = self.spans.split_at(nx);
+        for (to, columns) in self.vector_spans.iter_mut().zip([of_x, of_u]) {
+            to.clear();
+            to.extend(columns.chunks(self.jx.isa().lanes()).map(cover));
+        }
         refill(&mut self.h, nh);
         refill(&mut self.gradient, shape.signals());
         refill(&mut self.weights, shape.signals());
@@ -170,18 +180,19 @@ impl Stage {
         weighted.scale_rows(&self.weights[nx + nu..], &self.jx);
         if ny > 0 {
             let ju = self.ju.t().within(&self.spans[nx..]);
-            q.ux.product(Mode::Add, Part::All, ju, weighted.view());
+            let [of_x, of_u] = &self.vector_spans;
+            q.ux.add_products(Part::All, &[plus(ju, weighted).right_within(of_x)]);
             spare.scale_rows(&self.weights[nx + nu..], &self.ju);
             // Rows take the controls out of their order.
             let part = if nh > 0 { Part::All } else { Part::Upper };
-            q.uu.product(Mode::Add, part, ju, spare.view());
+            q.uu.add_products(part, &[plus(ju, spare).right_within(of_u)]);
         }
     }
 
     /// J_xᵀ W J_x, which can then share a pass over Q_xx with other products.
     #[inline(always)]
     pub(super) fn outputs_by_x<'a>(&'a self, weighted: &'a Mat) -> Term<'a> {
-        plus(self.jx.t().within(&self.spans), weighted)
+        plus(self.jx.t().within(&self.spans), weighted).right_within(&self.vector_spans[0])
     }
 
     /// Writes the gradient by (δx, δu) of `by_signalᵀ e`, plus that of `γᵀ h` unless `gamma` is empty.

@@ -353,10 +353,11 @@ fn an_endpoint_may_have_no_rows() {
     for (seed, method) in (0..9).zip(METHODS.into_iter().cycle()) {
         let mut stages = random_problem(seed, Isa::Portable, Rows::Independent);
         let last = stages.last_mut().unwrap();
-        last.reshape(Shape {
+        let shape = Shape {
             nh: 0,
             ..last.shape
-        });
+        };
+        last.reshape(shape, |_| {});
         let steps = direction(&stages, method, 1, 0.0).unwrap();
         let error = (primal(&stages, &steps) - Dense::new(&stages).solve()).amax();
         assert!(error < 1e-8, "{error} with seed {seed}");

@@ -15,7 +15,7 @@ mod vector;
 pub(crate) use elimination::{Elimination, Pivoting};
 pub(crate) use gather::{transpose_into, unscaled};
 pub(crate) use list::{add_scaled, dot, largest, long_greatest, long_sum, norm, sum_of};
-pub(crate) use product::{Mode, Part, Span, Term, minus, plus};
+pub(crate) use product::{Mode, Part, Span, Term, cover, minus, plus};
 pub(crate) use run::{Run, runs};
 pub(crate) use vector::{Start, combine, combine_transposed};
 
@@ -37,6 +37,10 @@ pub(crate) struct Mat {
 #[derive(Clone, Copy)]
 #[repr(C, align(64))]
 struct Line([f64; MAX_LANES]);
+
+/// Windows on these are the rows of the identity, and of a triangle of ones with half its diagonal.
+const UNIT: [f64; 15] = [0., 0., 0., 0., 0., 0., 0., 1., 0., 0., 0., 0., 0., 0., 0.];
+const STEP: [f64; 15] = [0., 0., 0., 0., 0., 0., 0., 0.5, 1., 1., 1., 1., 1., 1., 1.];
 
 /// A matrix to read.
 #[derive(Clone, Copy)]
@@ -169,10 +173,14 @@ impl Mat {
     }
 
     pub fn add_diagonal(&mut self, values: &[f64]) {
-        let (step, values, all) = (self.stride + 1, &values[..self.rows], self.padded_mut());
-        for (i, value) in values.iter().enumerate() {
-            all[i * step] += value;
-        }
+        let (isa, stride, values) = (self.isa, self.stride, &values[..self.rows]);
+        let all = self.padded_mut();
+        // Whole vectors, or the next load of each would wait for a narrower store.
+        dispatch!(isa, T => for (i, &value) in values.iter().enumerate() {
+            let (first, lane) = (i - i % T::COUNT, i % T::COUNT);
+            let part = &mut all[i * stride + first..];
+            T::load(&UNIT[MAX_LANES - 1 - lane..]).mul_add(T::splat(value), T::load(part)).store(part);
+        });
     }
 
     /// Adds `factor · other`.
@@ -193,9 +201,8 @@ impl Mat {
     pub fn halve_symmetric(&mut self) {
         dispatch!(self.isa, T => for i in 0..self.rows {
             let (before, rest) = self.padded_row_mut(i).split_at_mut(i - i % T::COUNT);
-            let (place, half) = (T::splat((i % T::COUNT) as f64), T::splat(0.5));
-            let share = T::places().if_above(place, T::splat(1.0), half);
-            place.if_above(T::places(), T::zero(), T::load(rest) * share).store(rest);
+            (T::load(rest) * T::load(&STEP[MAX_LANES - 1 - i % T::COUNT..])).store(rest);
+            // Plain zeros would become a call of `memset`.
             for vector in before.chunks_exact_mut(T::COUNT) {
                 (T::load(vector) * T::zero()).store(vector);
             }

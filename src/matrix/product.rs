@@ -105,7 +105,16 @@ impl Mat {
             self.resize(a.rows, b.cols);
         }
         if !keep || a.depth > 0 {
-            self.sum(keep, part, &[Term { a, b, negated }]);
+            self.sum(
+                keep,
+                part,
+                &[Term {
+                    a,
+                    b,
+                    negated,
+                    b_spans: &[],
+                }],
+            );
         }
     }
 
@@ -136,18 +145,43 @@ pub(crate) struct Term<'a> {
     a: Left<'a>,
     b: View<'a>,
     negated: bool,
+    b_spans: &'a [Span],
+}
+
+impl<'a> Term<'a> {
+    /// Promises that each vector's worth of the right factor's columns is zero outside its span.
+    #[inline(always)]
+    pub fn right_within(self, b_spans: &'a [Span]) -> Self {
+        Self { b_spans, ..self }
+    }
+}
+
+/// The least span that holds them all.
+#[inline(always)]
+pub(crate) fn cover(spans: &[Span]) -> Span {
+    (spans.iter()).fold((usize::MAX, 0), |a, b| (a.0.min(b.0), a.1.max(b.1)))
 }
 
 #[inline(always)]
 pub(crate) fn plus<'a>(a: Left<'a>, b: &'a Mat) -> Term<'a> {
     let (b, negated) = (b.view(), false);
-    Term { a, b, negated }
+    Term {
+        a,
+        b,
+        negated,
+        b_spans: &[],
+    }
 }
 
 #[inline(always)]
 pub(crate) fn minus<'a>(a: Left<'a>, b: &'a Mat) -> Term<'a> {
     let (b, negated) = (b.view(), true);
-    Term { a, b, negated }
+    Term {
+        a,
+        b,
+        negated,
+        b_spans: &[],
+    }
 }
 
 impl<'a> Left<'a> {
@@ -175,9 +209,7 @@ impl<'a> Left<'a> {
         let (from, to) = match self.zeros {
             Zeros::None => (0, self.depth),
             Zeros::AboveDiagonal => (0, first + count),
-            Zeros::Outside(spans) => spans[first..first + count]
-                .iter()
-                .fold((usize::MAX, 0), |a, b| (a.0.min(b.0), a.1.max(b.1))),
+            Zeros::Outside(spans) => cover(&spans[first..first + count]),
         };
         (from, to.min(self.depth))
     }
@@ -195,19 +227,24 @@ struct Job<'a> {
 impl Job<'_> {
     #[inline(always)]
     fn run<T: Lanes>(&self, part: Part) {
-        for i in (0..self.rows).step_by(4) {
+        // Narrow strips take more rows, or they would wait on their own sums.
+        let (is_narrow, mut i) = (T::TILE >= 3 && self.stride <= 2 * T::COUNT, 0);
+        while i < self.rows {
             let first = if part == Part::Upper { i / T::COUNT } else { 0 };
-            match self.rows - i {
+            i += match self.rows - i {
+                8 | 14.. if is_narrow && T::TILE >= 4 => self.strip::<T, 8>(i, first),
+                6 | 7 | 9.. if is_narrow => self.strip::<T, 6>(i, first),
                 1 => self.strip::<T, 1>(i, first),
                 2 => self.strip::<T, 2>(i, first),
                 3 => self.strip::<T, 3>(i, first),
                 _ => self.strip::<T, 4>(i, first),
-            }
+            };
         }
     }
 
+    /// Returns its number of rows.
     #[inline(always)]
-    fn strip<T: Lanes, const ROWS: usize>(&self, i: usize, mut j: usize) {
+    fn strip<T: Lanes, const ROWS: usize>(&self, i: usize, mut j: usize) -> usize {
         let end = self.stride / T::COUNT;
         while j < end {
             // A last tile of one vector would wait on its own sums, so the last two share evenly.
@@ -217,14 +254,15 @@ impl Job<'_> {
                 T::TILE.min((end - j).div_ceil(2))
             };
             match width {
-                5 if T::TILE >= 5 => self.tile::<T, ROWS, 5>(i, j),
-                4 if T::TILE >= 4 => self.tile::<T, ROWS, 4>(i, j),
-                3 if T::TILE >= 3 => self.tile::<T, ROWS, 3>(i, j),
+                5 if T::TILE >= 5 && ROWS <= 4 => self.tile::<T, ROWS, 5>(i, j),
+                4 if T::TILE >= 4 && ROWS <= 4 => self.tile::<T, ROWS, 4>(i, j),
+                3 if T::TILE >= 3 && ROWS <= 4 => self.tile::<T, ROWS, 3>(i, j),
                 2 if T::TILE >= 2 => self.tile::<T, ROWS, 2>(i, j),
                 _ => self.tile::<T, ROWS, 1>(i, j),
             }
             j += width;
         }
+        ROWS
     }
 
     #[inline(always)]
@@ -240,8 +278,18 @@ impl Job<'_> {
                     *sum = Run::read(c.add(r * stride)).0;
                 }
             }
-            for Term { a, b, negated } in self.terms {
-                let (from, to) = a.span(i, ROWS);
+            for Term {
+                a,
+                b,
+                negated,
+                b_spans,
+            } in self.terms
+            {
+                let (mut from, mut to) = a.span(i, ROWS);
+                if let Some(spans) = b_spans.get(j..j + WIDTH).filter(|_| WIDTH > 1 && ROWS == 4) {
+                    let (first, end) = cover(spans);
+                    (from, to) = (from.max(first), to.min(end));
+                }
                 if from >= to {
                     continue;
                 }
@@ -259,6 +307,37 @@ impl Job<'_> {
             }
             for (r, sum) in sums.iter().enumerate() {
                 Run(*sum).write(c.add(r * stride));
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::simd::Isa;
+
+    #[test]
+    fn every_size_of_tile_skips_only_zeros_on_every_path() {
+        let (mut random, depth) = (fastrand::Rng::with_seed(0), 9);
+        for (isa, rows) in Isa::available().flat_map(|isa| (1..20).map(move |rows| (isa, rows))) {
+            for cols in [3, 8, 13, 20, 47] {
+                let [(a, of_a), (b, of_b)] = [rows, cols].map(|cols| {
+                    let (mut all, first) = (Mat::new(isa, depth, cols), |j| 6 * j / cols);
+                    let spans: Vec<_> = (0..cols).map(|j| (first(j), first(j) + 3)).collect();
+                    for (j, span) in spans.iter().enumerate() {
+                        (span.0..span.1).for_each(|k| all[(k, j)] = f64::from(random.i8(..)));
+                    }
+                    (all, spans)
+                });
+                let vectors: Vec<_> = of_b.chunks(isa.lanes()).map(cover).collect();
+                let mut c = Mat::new(isa, rows, cols);
+                let term = minus(a.t().within(&of_a), &b).right_within(&vectors);
+                c.add_products(Part::All, &[term]);
+                for (i, j) in (0..rows * cols).map(|at| (at / cols, at % cols)) {
+                    let right: f64 = (0..depth).map(|k| a[(k, i)] * b[(k, j)]).sum();
+                    assert_eq!(c[(i, j)], -right, "{isa:?}, {rows} × {cols}");
+                }
             }
         }
     }

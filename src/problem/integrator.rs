@@ -17,6 +17,12 @@ type Matrix = Matrix3<f64>;
 /// The most entries that `curve` adds.
 pub(super) const CURVATURE_ENTRIES: usize = 15 * 16 / 2;
 
+/// The first three numbers.
+#[inline(always)]
+fn three(from: &[f64]) -> Vector {
+    Vector::new(from[0], from[1], from[2])
+}
+
 /// The base's motion in one step, in its own axes.
 pub(super) struct BaseStep {
     rotation: UnitQuaternion<f64>,
@@ -26,16 +32,17 @@ pub(super) struct BaseStep {
 }
 
 impl BaseStep {
+    #[inline(always)]
     fn new(phase: &Phase, node: &Node, nv: usize) -> Self {
         let (kick, drift) = phase.kick_and_drift();
         let part = |first: usize| {
-            Vector::from_fn(|i, _| {
-                drift * (node.signals[nv + first + i] + kick * node.signals[2 * nv + first + i])
-            })
+            let [v, a] = [nv, 2 * nv].map(|block| three(&node.signals[block + first..]));
+            (v + a * kick) * drift
         };
         Self::of(quaternion(&node.anchor), part(0), part(3))
     }
 
+    #[inline(always)]
     pub fn of(rotation: UnitQuaternion<f64>, slide: Vector, turn: Vector) -> Self {
         Self {
             rotation,
@@ -54,23 +61,27 @@ impl BaseStep {
         ]
     }
 
+    #[inline(always)]
     pub fn travel(&self) -> Vector {
-        self.rotation * (self.exp.matrix() * self.slide)
+        self.rotation * self.exp.apply(&self.slide)
     }
 
+    #[inline(always)]
     pub fn arrival(&self) -> UnitQuaternion<f64> {
         self.rotation * exp(self.turn)
     }
 
     /// The base's rotation, the step's rotation, and the derivative of the gap's logarithm.
+    #[inline(always)]
     fn matrices(&self, node: &Node) -> (Matrix, Matrix, Jacobian) {
         let matrix = |rotation: UnitQuaternion<f64>| rotation.to_rotation_matrix().into_inner();
-        let gap = Jacobian::of_log(Vector::from_column_slice(&node.gap[3..6]));
+        let gap = Jacobian::of_log(three(&node.gap[3..]));
         (matrix(self.rotation), matrix(exp(self.turn)), gap)
     }
 }
 
 /// Writes the next state's vector part, and returns a floating base's rotation.
+#[inline(always)]
 fn step(phase: &Phase, node: &Node, next: &mut [f64]) -> Option<UnitQuaternion<f64>> {
     let ((kick, drift), nv) = (phase.kick_and_drift(), next.len() / 2);
     let (q, v, a) = (
@@ -85,8 +96,7 @@ fn step(phase: &Phase, node: &Node, next: &mut [f64]) -> Option<UnitQuaternion<f
     }
     (!node.anchor.is_empty()).then(|| {
         let base = BaseStep::new(phase, node, nv);
-        next_q[..3]
-            .copy_from_slice((Vector::from_column_slice(&q[..3]) + base.travel()).as_slice());
+        next_q[..3].copy_from_slice((three(q) + base.travel()).as_slice());
         base.arrival()
     })
 }
@@ -150,8 +160,8 @@ pub(super) fn linearize(phase: &Phase, node: &Node, jacobians: &mut Integrator) 
 pub(super) fn curve(phase: &Phase, node: &Node, costate: &[f64; 6], entries: &mut Vec<Entry>) {
     let base = BaseStep::new(phase, node, node.gap.len() / 2);
     let ((rotation, turned, gap), spread) = (base.matrices(node), base.exp.matrix());
-    let pull = rotation.tr_mul(&Vector::from_column_slice(&costate[..3]));
-    let twist = Vector::from_column_slice(&costate[3..6]);
+    let pull = rotation.tr_mul(&three(costate));
+    let twist = three(&costate[3..]);
     let (inner, (slide, turn)) = (gap.matrix().tr_mul(&twist), (base.slide, base.turn));
     // δᵀ twice(n, u) δ = n · δ × (δ × u)
     let twice = |n: Vector, u: Vector| n * u.transpose() - Matrix::identity() * n.dot(&u);
@@ -205,7 +215,7 @@ pub(super) fn curve(phase: &Phase, node: &Node, costate: &[f64; 6], entries: &mu
 /// Turns the base by `length` times the step `by` of the state.
 pub(super) fn turn_base(node: &mut Node, length: f64, by: &[f64]) {
     if !node.anchor.is_empty() {
-        let turn = exp(Vector::from_column_slice(&by[3..6]) * length);
+        let turn = exp(three(&by[3..]) * length);
         let rotation = quaternion(&node.anchor) * turn;
         node.anchor
             .copy_from_slice(rotation.coords.normalize().as_slice());

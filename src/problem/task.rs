@@ -2,14 +2,14 @@
 
 use std::ops::Range;
 
-use nalgebra::{Matrix3, Rotation3, UnitQuaternion, Vector3};
+use nalgebra::{Matrix3, UnitQuaternion, Vector3};
 
 use super::Term;
 use crate::dynamics::kinematics::{centre_of_mass, centre_of_mass_rate};
 use crate::dynamics::{Curvature, Data, Site, Tree};
 use crate::simd::Lanes;
-use crate::spatial::lie::{Jacobian, log};
-use crate::spatial::{M3, Six, V3};
+use crate::spatial::lie::Jacobian;
+use crate::spatial::{LogSlope, M3, Six, V3};
 
 /// Three rows of a term.
 #[derive(Clone, Copy)]
@@ -78,11 +78,8 @@ impl<'a> Task<'a> {
         match self {
             Self::Position(site, target) => data.origin - V3::splat(target) + data.point(site),
             Self::Rotation(site, target) => {
-                let (rotation, mut rows) = (data.rotation(site), V3::zero());
-                for lane in at.lanes.clone() {
-                    rows.set_lane(lane, &rotation_error(&rotation.lane(lane), target));
-                }
-                rows
+                let back = M3::splat(target.inverse().to_rotation_matrix().matrix());
+                back.compose(&data.rotation(site)).log()
             }
             Self::Pointing(site, axis, target) => {
                 data.rotation(site).apply(V3::splat(axis)) - V3::splat(target)
@@ -118,19 +115,10 @@ impl<'a> Task<'a> {
                 }
             }
             Self::Rotation(site, _) => {
-                let mut map = data.rotation(site);
-                for lane in at.lanes.clone() {
-                    map.set_lane(
-                        lane,
-                        &rotation_error_by_turn(&map.lane(lane), rows.lane(lane)),
-                    );
-                }
+                let (rotation, slope) = (data.rotation(site), LogSlope::new(rows));
                 for &k in &tree.links[site.link].support {
-                    add_column(
-                        jacobian,
-                        tree.freedoms[k].column,
-                        map.apply(data.freedoms[k].axis.ang),
-                    );
+                    let turn = rotation.apply_transposed(data.freedoms[k].axis.ang);
+                    add_column(jacobian, tree.freedoms[k].column, slope.apply(turn));
                 }
             }
             Self::Pointing(site, _, target) => {
@@ -250,22 +238,12 @@ pub(super) fn add_column<T: Lanes>(rows: &mut [Vec<T>], column: usize, entries: 
     rows[2][column] += entries.z;
 }
 
-fn rotation_error(rotation: &Matrix3<f64>, target: &UnitQuaternion<f64>) -> Vector3<f64> {
-    log(&(target.inverse() * UnitQuaternion::from(Rotation3::from_matrix_unchecked(*rotation))))
-}
-
-/// The error's derivative by a turn in world axes.
-fn rotation_error_by_turn(rotation: &Matrix3<f64>, error: Vector3<f64>) -> Matrix3<f64> {
-    Jacobian::of_log(error).matrix() * rotation.transpose()
-}
-
 /// The derivative, by a turn, of the gradient of `weights · error`, seen from the frame.
 fn rotation_error_curvature(
     rotation: &Matrix3<f64>,
     error: Vector3<f64>,
     weights: &Vector3<f64>,
 ) -> Matrix3<f64> {
-    rotation
-        * Jacobian::of_log(error).transposed_slope(weights)
-        * rotation_error_by_turn(rotation, error)
+    let of_log = Jacobian::of_log(error);
+    rotation * of_log.transposed_slope(weights) * of_log.matrix() * rotation.transpose()
 }

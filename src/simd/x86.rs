@@ -84,6 +84,19 @@ unsafe impl<P: HasAvx512> Lanes for Avx512<P> {
         unsafe { _mm512_reduce_add_pd(self.0) }
     }
     #[inline(always)]
+    fn sums(vectors: [Self; 4]) -> [f64; 4] {
+        unsafe {
+            let mut halves = [_mm256_setzero_pd(); 4];
+            for (half, Self(all, _)) in halves.iter_mut().zip(vectors) {
+                *half = _mm256_add_pd(
+                    _mm512_castpd512_pd256(all),
+                    _mm512_extractf64x4_pd::<1>(all),
+                );
+            }
+            four_sums(halves)
+        }
+    }
+    #[inline(always)]
     fn load_part(from: &[f64]) -> Self {
         Self::of(unsafe { _mm512_maskz_loadu_pd(mask8(from.len()), from.as_ptr()) })
     }
@@ -109,6 +122,17 @@ unsafe impl<P: HasAvx512> Lanes for Avx512<P> {
                 block[i + 4].0 = _mm512_shuffle_f64x2::<0xDD>(b[i], b[i + 4]);
             }
         }
+    }
+}
+
+#[inline(always)]
+unsafe fn four_sums([a, b, c, d]: [__m256d; 4]) -> [f64; 4] {
+    unsafe {
+        let (first, second) = (_mm256_hadd_pd(a, b), _mm256_hadd_pd(c, d));
+        std::mem::transmute(_mm256_add_pd(
+            _mm256_blend_pd::<0b1100>(first, second),
+            _mm256_permute2f128_pd::<0x21>(first, second),
+        ))
     }
 }
 
@@ -199,13 +223,7 @@ unsafe impl<P: HasAvx2> Lanes for Avx2<P> {
     }
     #[inline(always)]
     fn sums([a, b, c, d]: [Self; 4]) -> [f64; 4] {
-        unsafe {
-            let (first, second) = (_mm256_hadd_pd(a.0, b.0), _mm256_hadd_pd(c.0, d.0));
-            std::mem::transmute(_mm256_add_pd(
-                _mm256_blend_pd::<0b1100>(first, second),
-                _mm256_permute2f128_pd::<0x21>(first, second),
-            ))
-        }
+        unsafe { four_sums([a.0, b.0, c.0, d.0]) }
     }
     #[inline(always)]
     fn load_part(from: &[f64]) -> Self {

@@ -133,8 +133,7 @@ impl Model {
     pub fn reshape(&mut self, problem: &dyn Transcription) {
         for (k, stage) in self.stages.iter_mut().enumerate() {
             let shape = problem.size(k).shape;
-            stage.reshape(shape);
-            problem.mark_spans(k, &mut stage.spans);
+            stage.reshape(shape, |spans| problem.mark_spans(k, spans));
             self.steps[k].reshape(shape);
             refill(&mut self.slopes[k], shape.signals());
             refill(&mut self.pulled[k], shape.signals());

@@ -6,7 +6,15 @@ type Vector = Vector3<f64>;
 type Matrix = Matrix3<f64>;
 
 /// Below this squared angle, closed forms cancel and series take over.
-const SMALL: f64 = 0.04;
+pub(super) const SMALL: f64 = 0.04;
+/// The factor of `[r]²` in the logarithm's Jacobian, by |r|².
+pub(super) const LOG_SERIES: [f64; 5] = [
+    1.0 / 12.0,
+    1.0 / 720.0,
+    1.0 / 30240.0,
+    1.0 / 1209600.0,
+    1.0 / 47900160.0,
+];
 
 #[inline(always)]
 fn series(square: f64, terms: &[f64]) -> f64 {
@@ -17,11 +25,13 @@ fn series(square: f64, terms: &[f64]) -> f64 {
 }
 
 /// The rotation of four numbers `[x, y, z, w]` that are of unit length already.
+#[inline(always)]
 pub(crate) fn quaternion(from: &[f64]) -> UnitQuaternion<f64> {
     UnitQuaternion::new_unchecked(Quaternion::new(from[3], from[0], from[1], from[2]))
 }
 
 /// The rotation of a rotation vector.
+#[inline(always)]
 pub(crate) fn exp(r: Vector) -> UnitQuaternion<f64> {
     // cos h and sin(h) / h, by h² for the half angle h.
     const COS: [f64; 5] = [1.0, -0.5, 1.0 / 24.0, -1.0 / 720.0, 1.0 / 40320.0];
@@ -37,6 +47,7 @@ pub(crate) fn exp(r: Vector) -> UnitQuaternion<f64> {
 }
 
 /// The rotation vector, no longer than π.
+#[inline(always)]
 pub(crate) fn log(rotation: &UnitQuaternion<f64>) -> Vector {
     // atan(t) / t, by t² for the half angle's tangent t.
     const ATAN: [f64; 7] = [
@@ -67,6 +78,7 @@ pub(crate) struct Jacobian {
 impl Jacobian {
     /// The left Jacobian of the exponential, which is also SE(3)'s map from velocity to
     /// translation. Its transpose is the right Jacobian.
+    #[inline(always)]
     pub fn of_exp(r: Vector) -> Self {
         let s = r.norm_squared();
         let (coefficients, slopes) = if s < SMALL {
@@ -101,16 +113,11 @@ impl Jacobian {
     }
 
     /// The right Jacobian of the logarithm: log(exp(r) exp(δ)) ≈ r + J δ.
+    #[inline(always)]
     pub fn of_log(r: Vector) -> Self {
         let s = r.norm_squared();
         let (b, slope) = if s < SMALL {
-            const B: [f64; 5] = [
-                1.0 / 12.0,
-                1.0 / 720.0,
-                1.0 / 30240.0,
-                1.0 / 1209600.0,
-                1.0 / 47900160.0,
-            ];
+            const B: [f64; 5] = LOG_SERIES;
             (
                 series(s, &B),
                 series(s, &[B[1], 2.0 * B[2], 3.0 * B[3], 4.0 * B[4]]),
@@ -128,7 +135,7 @@ impl Jacobian {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn matrix(&self) -> Matrix {
         let ([a, b], r) = (self.coefficients, &self.r);
         Matrix::identity() * (1.0 - b * r.norm_squared())
@@ -136,7 +143,15 @@ impl Jacobian {
             + (r * b) * r.transpose()
     }
 
+    /// f(r) v
+    #[inline(always)]
+    pub fn apply(&self, v: &Vector) -> Vector {
+        let ([a, b], once) = (self.coefficients, self.r.cross(v));
+        v + once * a + self.r.cross(&once) * b
+    }
+
     /// The derivative of f(r) v by r.
+    #[inline(always)]
     pub fn slope(&self, v: &Vector) -> Matrix {
         self.signed_slope(v, 1.0)
     }
@@ -146,6 +161,7 @@ impl Jacobian {
         self.signed_slope(v, -1.0)
     }
 
+    #[inline(always)]
     fn signed_slope(&self, v: &Vector, sign: f64) -> Matrix {
         let ([a, b], [da, db], r) = (self.coefficients, self.slopes, &self.r);
         let once = r.cross(v);

@@ -4,10 +4,12 @@ mod inertia;
 pub(crate) mod lie;
 mod six;
 mod three;
+mod turn;
 
 pub(crate) use inertia::{Coriolis, SpatialInertia};
 pub(crate) use six::Six;
 pub(crate) use three::{M3, Sym3, V3};
+pub(crate) use turn::LogSlope;
 
 /// Implements sums, differences and scaling field by field.
 macro_rules! linear {

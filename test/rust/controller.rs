@@ -416,3 +416,30 @@ fn a_pinned_joint_stays_where_its_limits_say() {
         assert_eq!(rig.controller.report().failed_solves, 0);
     }
 }
+
+#[test]
+#[ignore = "needs example-robot-data"]
+fn a_lean_along_joint_limits_takes_few_iterations_in_every_cycle() {
+    let file = concat!(
+        env!("CARGO_MANIFEST_DIR"),
+        "/config/problems/b1z1_reach.yaml"
+    );
+    let problem = endpoint_ddp::format::read_problem(file).unwrap().problem;
+    let mut rig = Rig::new(problem, "link06", Options::default());
+    let (home, mut random, mut warm) = (rig.q.clone(), fastrand::Rng::with_seed(0), Vec::new());
+    for _ in 0..3 {
+        let goal = Goal::new(rig.pose_at(&rig.near(&home, 0.6, &mut random)));
+        rig.controller.set_goal(goal, rig.now).unwrap();
+        for cycle in 0..120 {
+            let before = rig.controller.report().solves;
+            rig.cycle().unwrap();
+            let report = rig.controller.report();
+            let solve = report.solve.filter(|_| cycle > 5 && report.solves > before);
+            warm.extend(solve.map(|solve| solve.iterations));
+        }
+    }
+    assert!(
+        warm.len() > 100 && warm.iter().all(|&count| count <= 3),
+        "{warm:?}"
+    );
+}

@@ -150,19 +150,20 @@ fn every_method_finds_the_same_plan() {
 
 #[test]
 fn threads_take_the_same_step_as_one() {
-    let mut problem = free_arm();
-    problem.phases = vec![Phase::timed(1000, 0.001)];
-    let [one, two] = [1, 2].map(|threads| {
-        let mut planner = Planner::new(
-            problem.clone(),
-            settings(|s| (s.threads, s.max_iterations) = (threads, 2)),
-        )
-        .unwrap();
-        planner.solve();
-        planner.trajectory().clone()
-    });
-    assert!(distance(&one.q, &Trajectory::at_rest(&problem).q) > 0.1);
-    assert!(distance(&one.q, &two.q) < 1e-8 && distance(&one.v, &two.v) < 1e-8);
+    for mut problem in [free_arm(), arm()] {
+        problem.phases = vec![Phase::timed(1000, 0.001)];
+        let [one, two] = [1, 2].map(|threads| {
+            let mut planner = Planner::new(
+                problem.clone(),
+                settings(|s| (s.threads, s.max_iterations) = (threads, 2)),
+            )
+            .unwrap();
+            planner.solve();
+            planner.trajectory().clone()
+        });
+        assert!(distance(&one.q, &Trajectory::at_rest(&problem).q) > 0.1);
+        assert!(distance(&one.q, &two.q) < 1e-8 && distance(&one.v, &two.v) < 1e-8);
+    }
 }
 
 #[test]

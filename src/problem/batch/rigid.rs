@@ -4,7 +4,7 @@
 //! dt², is a row like any other contact's, with J(q′) as its derivative by the acceleration. The rows
 //! are in world axes: p′ − p, and for a pose log(R′ Rᵀ).
 
-use nalgebra::{Matrix3, Rotation3, UnitQuaternion, Vector3};
+use nalgebra::{Matrix3, UnitQuaternion, Vector3};
 
 use super::{Batch, Worker};
 use crate::dynamics::kinematics::place;
@@ -14,7 +14,7 @@ use crate::problem::context::Context;
 use crate::problem::integrator::BaseStep;
 use crate::problem::task::{At, Task};
 use crate::simd::Lanes;
-use crate::spatial::lie::{Jacobian, log, quaternion};
+use crate::spatial::lie::{Jacobian, quaternion};
 use crate::spatial::{M3, Six, V3};
 
 /// The robot after each lane's step.
@@ -54,11 +54,14 @@ impl<T: Lanes> Ahead<T> {
         );
         if hold.size == 6 {
             let (from, to) = (now.rotation(&hold.site), self.data.rotation(&hold.site));
-            for lane in 0..T::COUNT {
-                let turn =
-                    Rotation3::from_matrix_unchecked(to.lane(lane) * from.lane(lane).transpose());
-                shift.ang.set_lane(lane, &log(&UnitQuaternion::from(turn)));
-            }
+            shift.ang = from.apply(
+                M3 {
+                    x: from.apply_transposed(to.x),
+                    y: from.apply_transposed(to.y),
+                    z: from.apply_transposed(to.z),
+                }
+                .log(),
+            );
         }
         shift
     }
