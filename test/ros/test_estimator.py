@@ -134,14 +134,18 @@ def test_bad_readings_are_named_and_the_estimate_goes_on_from_where_it_was(blind
     go2.start()
     go2.trot(1.5)
     go2.stand(0.5)
-    before = go2.drift.estimate
-    assert before.position[0] < -0.1
     go2.garble, silent = lambda state: [], go2.time
     go2.run_until(lambda: go2.time > silent + 0.5)
     assert go2.drift.time < silent + 0.11, "without the joints there is no odometry"
+    before = go2.drift.estimate
+    assert before.position[0] < -0.1
     go2.garble = lambda state: [state]
     go2.run_until(lambda: go2.drift.time > silent + 0.5)
-    assert np.less(go2.drift.estimate.miss(before), (3e-3, 0.02)).all()
+    # The robot still rocks, so its tilt is held to the truth, and its place and heading to the past.
+    after = go2.drift.estimate
+    assert after.miss(before)[0] < 3e-3
+    assert after.turn([1, 0, 0])[1] == pytest.approx(before.turn([1, 0, 0])[1], abs=5e-3)
+    assert go2.drift.errors[-1][1] < 0.012
 
 
 @pytest.mark.skipif(not TFMessage, reason="needs tf2_msgs")
