@@ -10,6 +10,7 @@ mod inverse;
 mod list;
 mod product;
 mod run;
+mod symmetric;
 mod vector;
 
 pub(crate) use elimination::{Elimination, Pivoting};
@@ -21,7 +22,7 @@ pub(crate) use vector::{Start, combine, combine_transposed};
 
 use std::ops::{Index, IndexMut};
 
-use crate::simd::{Isa, Lanes, MAX_LANES, dispatch};
+use crate::simd::{Isa, Lanes, MAX_LANES};
 
 /// A row-major matrix that can shrink and grow within its first size without allocating.
 pub(crate) struct Mat {
@@ -37,10 +38,6 @@ pub(crate) struct Mat {
 #[derive(Clone, Copy)]
 #[repr(C, align(64))]
 struct Line([f64; MAX_LANES]);
-
-/// Windows on these are the rows of the identity, and of a triangle of ones with half its diagonal.
-const UNIT: [f64; 15] = [0., 0., 0., 0., 0., 0., 0., 1., 0., 0., 0., 0., 0., 0., 0.];
-const STEP: [f64; 15] = [0., 0., 0., 0., 0., 0., 0., 0.5, 1., 1., 1., 1., 1., 1., 1.];
 
 /// A matrix to read.
 #[derive(Clone, Copy)]
@@ -172,17 +169,6 @@ impl Mat {
         self.padded_mut().copy_from_slice(from.data);
     }
 
-    pub fn add_diagonal(&mut self, values: &[f64]) {
-        let (isa, stride, values) = (self.isa, self.stride, &values[..self.rows]);
-        let all = self.padded_mut();
-        // Whole vectors, or the next load of each would wait for a narrower store.
-        dispatch!(isa, T => for (i, &value) in values.iter().enumerate() {
-            let (first, lane) = (i - i % T::COUNT, i % T::COUNT);
-            let part = &mut all[i * stride + first..];
-            T::load(&UNIT[MAX_LANES - 1 - lane..]).mul_add(T::splat(value), T::load(part)).store(part);
-        });
-    }
-
     /// Adds `factor · other`.
     pub fn add(&mut self, factor: f64, other: &Self) {
         add_scaled(self.padded_mut(), factor, other.view().data);
@@ -196,24 +182,6 @@ impl Mat {
             }
         }
     }
-
-    /// Becomes the upper triangular U for which U + Uᵀ is this symmetric matrix.
-    pub fn halve_symmetric(&mut self) {
-        dispatch!(self.isa, T => for i in 0..self.rows {
-            let (before, rest) = self.padded_row_mut(i).split_at_mut(i - i % T::COUNT);
-            (T::load(rest) * T::load(&STEP[MAX_LANES - 1 - i % T::COUNT..])).store(rest);
-            // Plain zeros would become a call of `memset`.
-            for vector in before.chunks_exact_mut(T::COUNT) {
-                (T::load(vector) * T::zero()).store(vector);
-            }
-        });
-    }
-
-    /// Copies the upper triangle of a square matrix over the lower.
-    pub fn mirror(&mut self) {
-        let (n, stride) = (self.rows, self.stride);
-        dispatch!(self.isa, T => mirror::<T>(self.padded_mut(), n, stride));
-    }
 }
 
 /// `to += factor · from`, for whole vectors.
@@ -226,42 +194,6 @@ pub(crate) fn add_into<T: Lanes>(to: &mut [f64], factor: f64, from: &[f64]) {
         T::load(from)
             .mul_add(T::splat(factor), T::load(to))
             .store(to);
-    }
-}
-
-#[inline(always)]
-fn mirror<T: Lanes>(data: &mut [f64], n: usize, stride: usize) {
-    assert!(data.len() >= n * stride && stride >= n && stride.is_multiple_of(T::COUNT));
-    let data = data.as_mut_ptr();
-    // SAFETY: every row is below n, and every vector starts at a multiple of the lanes below n.
-    // Bounds checks would cost more than the moves.
-    unsafe {
-        let at = |i: usize, j: usize| data.add(i * stride + j).cast::<T>();
-        for i in (0..n).step_by(T::COUNT) {
-            let (mut block, rows) = ([T::zero(); MAX_LANES], n - i);
-            for j in (0..i).step_by(T::COUNT) {
-                for (k, to) in block[..T::COUNT].iter_mut().enumerate() {
-                    *to = at(j + k, i).read_unaligned();
-                }
-                T::transpose(&mut block);
-                for (k, &from) in block[..T::COUNT].iter().enumerate() {
-                    if k < rows {
-                        at(i + k, j).write_unaligned(from);
-                    }
-                }
-            }
-            for (k, to) in block[..T::COUNT].iter_mut().enumerate() {
-                *to = at(i + k.min(rows - 1), i).read_unaligned();
-            }
-            let upper = block;
-            T::transpose(&mut block);
-            for k in 1..T::COUNT {
-                if k < rows {
-                    let row = T::splat(k as f64).if_above(T::places(), block[k], upper[k]);
-                    at(i + k, i).write_unaligned(row);
-                }
-            }
-        }
     }
 }
 
