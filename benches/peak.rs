@@ -1,6 +1,6 @@
 //! Prints one core's peak rate of double-precision arithmetic, which the Riccati pass is set against.
 //!
-//! Independent chains of fused multiply-adds stay in registers, on the widest vectors there are.
+//! Independent chains of fused multiply-adds stay in registers. Each wide path has a line, the widest first.
 
 use std::hint::black_box;
 use std::time::Instant;
@@ -36,43 +36,38 @@ mod x86 {
         super::chains(_mm256_set1_pd(0.5), |sum, x| _mm256_fmadd_pd(sum, x, x))
     }
 
-    pub fn widest() -> Option<usize> {
+    pub fn wide() -> Vec<fn() -> usize> {
+        let mut paths: Vec<fn() -> usize> = Vec::new();
         if is_x86_feature_detected!("avx512f") {
             // SAFETY: the processor has the feature.
-            Some(unsafe { avx512() })
-        } else if is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma") {
-            // SAFETY: the processor has the features.
-            Some(unsafe { avx2() })
-        } else {
-            None
+            paths.push(|| unsafe { avx512() });
         }
+        if is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma") {
+            // SAFETY: the processor has the features.
+            paths.push(|| unsafe { avx2() });
+        }
+        paths
     }
 }
 
-fn operations() -> usize {
-    #[cfg(target_arch = "x86_64")]
-    if let Some(count) = x86::widest() {
-        return count;
-    }
-    let fused = |sum: f64, x| {
-        if cfg!(target_arch = "x86_64") {
-            sum * x + x
-        } else {
-            sum.mul_add(x, x)
-        }
-    };
-    chains([0.5; 2], |sum, x| {
-        [fused(sum[0], x[0]), fused(sum[1], x[1])]
+#[cfg(not(target_arch = "x86_64"))]
+fn pairs() -> usize {
+    chains([0.5_f64; 2], |sum, x| {
+        [sum[0].mul_add(x[0], x[0]), sum[1].mul_add(x[1], x[1])]
     })
 }
 
 fn main() {
-    let rate = |_| {
-        let began = Instant::now();
-        operations() as f64 / began.elapsed().as_secs_f64()
-    };
-    println!(
-        "{:.1} GFLOP/s",
-        (0..100).map(rate).fold(0.0, f64::max) / 1e9
-    );
+    #[cfg(target_arch = "x86_64")]
+    let paths = x86::wide();
+    #[cfg(not(target_arch = "x86_64"))]
+    let paths = [pairs];
+    for operations in paths {
+        let rate = |_| {
+            let began = Instant::now();
+            operations() as f64 / began.elapsed().as_secs_f64()
+        };
+        let peak = (0..100).map(rate).fold(0.0, f64::max);
+        println!("{:.1} GFLOP/s", peak / 1e9);
+    }
 }

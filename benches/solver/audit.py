@@ -162,6 +162,13 @@ def audit(robot: Reference, result: Document) -> dict[str, float]:
     return found | {"endpoint": float(np.abs(missed).sum()), "cost": cost}
 
 
+def endpoint_error(robot: Reference, result: Document) -> float:
+    """Needs only the result's states."""
+    last = Node(robot, result, len(robot.nodes), robot.model.createData())
+    terms = robot.problem["endpoint"]["constraints"]
+    return float(sum(np.abs(last.rows(term)).sum() for term in terms))
+
+
 def solved(result: Document, found: dict[str, float]) -> bool:
     """Whether the solver says that it converged, and the audit agrees."""
     within = all(found[kind] <= tolerance for kind, tolerance in TOLERANCES.items())

@@ -49,10 +49,14 @@ class Peer:
         self.shooting = crocoddyl.ShootingProblem(self.start, stages, terminal)
         self.shooting.nthreads = 1  # It takes every core otherwise, whatever OMP_NUM_THREADS says.
 
-    def solve(self) -> Document:
-        """Solves from the plain guess with gravity balanced, and times the solver alone."""
+    def guess(self) -> tuple[list[Vector], list[Vector]]:
+        """The plain guess's states, and controls that balance gravity there."""
         states = [np.hstack([q, 0 * self.robot.v0]) for q in self.robot.plain_guess()]
-        controls = self.shooting.quasiStatic(states[:-1])
+        return states, [control.copy() for control in self.shooting.quasiStatic(states[:-1])]
+
+    def solve(self) -> Document:
+        """Times the solver alone."""
+        states, controls = self.guess()
         solver = (crocoddyl.SolverFDDP if self.forward else crocoddyl.SolverIntro)(self.shooting)
         began = time.perf_counter()
         converged = solver.solve(states, controls, MAX_ITERATIONS, False)

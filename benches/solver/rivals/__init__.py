@@ -1,0 +1,1 @@
+"""The races with Fatrop and Aligator, which run under scripts/with-rivals."""
