@@ -83,7 +83,7 @@ class Rig:
         # How many cycles took each processor time, but for idle ones, and how many gave each report.
         self.cycles: Counter[float] = Counter()
         self.reports: Counter[tuple[str, str]] = Counter()
-        self.raised = np.zeros(len(self.feet), bool)
+        self.raised, self.bumped = np.zeros(len(self.feet), bool), 0
 
     def read(self) -> tuple[Array, Array]:
         plant = self.plant
@@ -123,6 +123,7 @@ class Rig:
         for foot in np.flatnonzero(raised & ~self.raised):
             radius = max(1e-3, self.radii[foot] + self.rng.uniform(-self.bumps, self.bumps))
             model.geom_size[self.feet[foot], 0] = model.geom_rbound[self.feet[foot]] = radius
+            self.bumped += 1
         self.raised = raised
 
     def run(self, seconds: float, each: Callable[[], object] = bool) -> None:

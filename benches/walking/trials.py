@@ -64,7 +64,9 @@ def payload(robot: str, share: float, case: int) -> bool:
 
 
 def bumps(robot: str, height: float, case: int) -> bool:
-    return circuit(Rig(robot, case, bumps=height))
+    """Only a foot that is lifted clear of the highest bump gets one, and forty must."""
+    rig = Rig(robot, case, bumps=height)
+    return circuit(rig) and rig.bumped >= 40
 
 
 def delay(robot: str, seconds: float, case: int) -> bool:
