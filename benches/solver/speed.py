@@ -157,7 +157,7 @@ def threads() -> str:
     for label, dynamics in progress("threads", list(product(cases, DYNAMICS))):
         run = partial(solve, cases[label], dynamics=dynamics, **SAME_WORK)
         runs = partial(run, threads=1), partial(run, threads=2, segments=1), partial(run, threads=2)
-        one, *two = map(iteration_seconds, timed(ROUNDS, *runs))
+        one, *two = map(iteration_seconds, timed(2 * ROUNDS, *runs))
         rows.append(
             [label, dynamics, f"{digits(1e3 * one)}", *(f"{one / time:.2f}×" for time in two)]
         )
@@ -176,7 +176,7 @@ def segments() -> str:
     rows = []
     for dynamics in progress("segments", DYNAMICS):
         run = partial(solve, problem, dynamics=dynamics, **SAME_WORK)
-        serial, *split = timed(3, *(partial(run, segments=count) for count in counts))
+        serial, *split = timed(2 * ROUNDS, *(partial(run, segments=count) for count in counts))
         serial_work = sum(serial["timing"][phase] for phase in PASSES) / serial["iterations"]
         for count, result in zip(counts[1:], split, strict=True):
             spent = {phase: time / result["iterations"] for phase, time in result["timing"].items()}
@@ -214,7 +214,7 @@ def limits() -> str:
             partial(solve, problem, dynamics=dynamics, hessian="gauss-newton", max_iterations=count)
             for problem, count in product(problems, (1, 1 + LATER))
         )
-        times = [1e3 * result["solve_seconds"] for result in timed(3 * ROUNDS, *runs)]
+        times = [1e3 * result["solve_seconds"] for result in timed(12 * ROUNDS, *runs)]
         free, limited = (times[1] - times[0]) / LATER, (times[3] - times[2]) / LATER
         rows.append(
             [
