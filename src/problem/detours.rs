@@ -8,18 +8,18 @@ use std::time::Duration;
 use super::attempts::Attempts;
 use super::clearance::Sight;
 use super::convert::from_nodes;
-use super::router::{Gait, LEAST_STEP, Router};
+use super::router::{LEAST_STEP, Manner, Router};
 use super::seeder::{Seeder, differentiate, is_steered_by_joints};
 use super::{Planner, Trajectory};
 use crate::search::Progress;
 use crate::seed::Route;
 use crate::solver::{Status, Summary};
 
-/// Each way is tried in these gaits, with these factors on the time that it takes at its limits.
-const GAITS: [(Gait, f64); 3] = [
-    (Gait::Flowing, 1.06),
-    (Gait::Flowing, 1.3),
-    (Gait::Halting, 1.15),
+/// Each way is tried in these manners, with these factors on the time that it takes at its limits.
+const MANNERS: [(Manner, f64); 3] = [
+    (Manner::Flowing, 1.06),
+    (Manner::Flowing, 1.3),
+    (Manner::Halting, 1.15),
 ];
 const WAYS: u64 = 3;
 /// An attempt from a way that has not converged in this many iterations is given up for the next.
@@ -193,14 +193,14 @@ impl Attempts<'_, '_> {
                 _ if seed > 0 => break,
                 progress => return self.refuse(progress),
             }
-            for (index, (gait, slack)) in GAITS.into_iter().enumerate() {
+            for (index, (manner, slack)) in MANNERS.into_iter().enumerate() {
                 // What is too slow as it flows is slower still if it halts.
                 let is_vain =
-                    !is_auto && (index == 1 || gait == Gait::Halting && self.overrun() > 1.0);
-                if is_vain || !self.seed_way(gait, is_auto.then_some(slack)) {
+                    !is_auto && (index == 1 || manner == Manner::Halting && self.overrun() > 1.0);
+                if is_vain || !self.seed_way(manner, is_auto.then_some(slack)) {
                     continue;
                 }
-                if gait == Gait::Halting && !kept && self.measure() {
+                if manner == Manner::Halting && !kept && self.measure() {
                     self.keep();
                     kept = true;
                 }
@@ -217,7 +217,7 @@ impl Attempts<'_, '_> {
                 last = Some(status);
                 if is_stop(status) {
                     if !kept
-                        && self.seed_way(Gait::Halting, is_auto.then_some(GAITS[2].1))
+                        && self.seed_way(Manner::Halting, is_auto.then_some(MANNERS[2].1))
                         && self.measure()
                     {
                         self.keep();
@@ -298,7 +298,7 @@ impl Attempts<'_, '_> {
     }
 
     /// Makes the way the iterate. With a `slack`, it also picks the step.
-    fn seed_way(&mut self, gait: Gait, slack: Option<f64>) -> bool {
+    fn seed_way(&mut self, manner: Manner, slack: Option<f64>) -> bool {
         let Planner {
             transcription,
             seeder,
@@ -309,7 +309,7 @@ impl Attempts<'_, '_> {
         seeder.write(&transcription.context, Route::Plain, None, trajectory);
         let Some(mut dt) = router
             .as_mut()
-            .and_then(|router| router.follow(&transcription.context.problem, gait, trajectory))
+            .and_then(|router| router.follow(&transcription.context.problem, manner, trajectory))
         else {
             return false;
         };
@@ -336,7 +336,7 @@ impl Attempts<'_, '_> {
                     .max(least);
             self.set_step(dt);
         }
-        tracing::debug!(target: "endpoint_ddp::planner", ?gait, dt, "attempt");
+        tracing::debug!(target: "endpoint_ddp::planner", ?manner, dt, "attempt");
         self.start_along_postures();
         true
     }

@@ -3,7 +3,7 @@
 use super::Planner;
 use super::attempts::Attempts;
 use super::detours::is_stop;
-use super::router::{Gait, LEAST_STEP};
+use super::router::{LEAST_STEP, Manner};
 use super::seeder::legs;
 use crate::search::Progress;
 use crate::seed::Route;
@@ -66,7 +66,7 @@ impl Attempts<'_, '_> {
                 progress => return Err(progress),
             }
             let end = problem.last_state_of(phase);
-            let needed = router.trace(Gait::Flowing, first..end, trajectory);
+            let needed = router.trace(Manner::Flowing, first..end, trajectory);
             dt = needed.into_iter().fold(dt, f64::max);
             first = end;
         }

@@ -20,7 +20,7 @@ const EFFORT_SHARE: f64 = 0.97;
 
 /// How a way is timed: see [`Way`](crate::search::Way).
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Gait {
+pub(super) enum Manner {
     Flowing,
     Halting,
 }
@@ -119,10 +119,15 @@ impl Router {
     }
 
     /// Makes the configurations follow the way, and gives the shortest step that its limits allow.
-    pub fn follow(&mut self, problem: &Problem, gait: Gait, out: &mut Trajectory) -> Option<f64> {
+    pub fn follow(
+        &mut self,
+        problem: &Problem,
+        manner: Manner,
+        out: &mut Trajectory,
+    ) -> Option<f64> {
         // The step into a state at rest goes nowhere.
         let steps = (out.a.len() - 1).max(1);
-        let dt = self.trace(gait, 0..steps, out)?;
+        let dt = self.trace(manner, 0..steps, out)?;
         // A start that moves may have to stop and come back first.
         let braking = 2.5
             * self
@@ -135,15 +140,20 @@ impl Router {
 
     /// Makes the configurations follow the way in these steps and stay at its end, and gives the
     /// shortest step that its limits allow from rest.
-    pub fn trace(&mut self, gait: Gait, steps: Range<usize>, out: &mut Trajectory) -> Option<f64> {
+    pub fn trace(
+        &mut self,
+        manner: Manner,
+        steps: Range<usize>,
+        out: &mut Trajectory,
+    ) -> Option<f64> {
         let mut k = steps.start;
         let write = |q: &[f64]| {
             k += 1;
             out.q[k].copy_from_slice(q);
         };
-        let dt = match gait {
-            Gait::Flowing => self.search.way().flow(steps.len(), write),
-            Gait::Halting => self.search.way().halt(steps.len(), write)?,
+        let dt = match manner {
+            Manner::Flowing => self.search.way().flow(steps.len(), write),
+            Manner::Halting => self.search.way().halt(steps.len(), write)?,
         };
         let (moving, resting) = out.q.split_at_mut(steps.end + 1);
         (resting.iter_mut()).for_each(|q| q.copy_from_slice(&moving[steps.end]));
