@@ -8,7 +8,7 @@ use crate::mpc::{Goal, GoalError, GoalId, Outcome};
 impl Controller {
     /// Hands over a goal that arrived at `now`, for the next cycle.
     ///
-    /// That cycle may yet refuse it as out of reach: see [`Report::refusal`].
+    /// That cycle may yet refuse it as out of reach: see [`Report::refusal`](crate::mpc::Report::refusal).
     pub fn set_goal(&mut self, goal: Goal, now: f64) -> Result<(), GoalError> {
         self.offer(None, goal, now)
     }
