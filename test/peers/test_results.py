@@ -93,6 +93,8 @@ def test_no_plan_whose_feet_slide_is_called_good(programs, tmp_path, height):
     problem["endpoint"]["constraints"][0]["position"] = [0.0, 0.0, height]
     (tmp_path / "problem.yaml").write_text(json.dumps(problem))
     solve = [programs["endpoint-ddp"], "solve", "problem.yaml", "--out", "result.json"]
+    # A verdict takes two seeds, and rounding decides whether they fit in the default iterations.
+    solve += ["--max-iterations=1500"]
     said = subprocess.run(solve, cwd=tmp_path, capture_output=True, text=True, timeout=120).stdout
     result = json.loads((tmp_path / "result.json").read_text())
     robot = Reference(problem)
