@@ -10,6 +10,7 @@
 
 use super::{Data, Hold, Tree};
 use crate::simd::Lanes;
+use crate::spatial::V3;
 
 /// Contact rows count as dependent when this little of a diagonal entry of J M⁻¹ Jᵀ is its own.
 const DEPENDENT: f64 = 1e-2;
@@ -19,146 +20,190 @@ const SHIFT: f64 = 2e-2;
 const REFINEMENTS: usize = 6;
 
 pub(crate) struct Forward<T> {
-    nv: usize,
-    /// For each row of L, its columns left of the diagonal, falling.
-    pattern: Vec<Vec<usize>>,
-    /// The lower triangle of M, row by row; then L, with 1/D on the diagonal.
-    mass: Vec<T>,
-    /// J L⁻¹, row by row.
-    jacobian: Vec<T>,
+    /// For each row of L, the columns that it may have, which rise to its own. A column's own path is
+    /// the start of every path that it is in, so work along paths needs no indices.
+    paths: Vec<Vec<usize>>,
+    /// Along each path, M; then L, with 1/D at the end.
+    mass: Vec<Vec<T>>,
+    triples: Vec<Triple<T>>,
+    /// The contact rows that are in use.
+    rows: usize,
     delassus: Vec<T>,
+    /// Its Cholesky factor, after this shift if its rows depend on each other.
     factor: Vec<T>,
+    shift: Option<T>,
     spare: Vec<T>,
-    /// The columns in which one contact's rows of J L⁻¹ are not zero, falling.
-    reached: Vec<usize>,
+}
+
+/// Three rows of J L⁻¹, which are zero but along one path.
+#[derive(Clone)]
+struct Triple<T> {
+    /// The last column that moves the contact.
+    end: Option<usize>,
+    columns: Vec<V3<T>>,
+}
+
+impl<T> Triple<T> {
+    #[inline(always)]
+    fn path<'a>(&self, paths: &'a [Vec<usize>]) -> &'a [usize] {
+        self.end.map_or(&[], |end| &paths[end])
+    }
 }
 
 impl<T: Lanes> Forward<T> {
     /// For up to `rows` contact rows.
     #[inline(always)]
     pub fn new(tree: &Tree, rows: usize) -> Self {
-        let (nv, zero) = (tree.nv, T::zero());
+        let (paths, zero) = (paths(tree), T::zero());
+        let triple = Triple {
+            end: None,
+            columns: vec![V3::zero(); paths.iter().map(Vec::len).max().unwrap_or(0)],
+        };
         Self {
-            nv,
-            pattern: pattern(tree),
-            mass: vec![zero; nv * nv],
-            jacobian: vec![zero; rows * nv],
+            mass: paths.iter().map(|path| vec![zero; path.len()]).collect(),
+            paths,
+            triples: vec![triple; rows / 3],
+            rows: 0,
             delassus: vec![zero; rows * rows],
             factor: vec![zero; rows * rows],
-            reached: Vec::with_capacity(nv),
-            spare: vec![zero; nv.max(3 * rows)],
+            shift: None,
+            spare: vec![zero; 3 * rows],
         }
     }
 
     /// Forms and factorizes M, with `armature` (`nv`) on its diagonal. Needs `compose_inertias`.
     #[inline(always)]
     pub fn factorize(&mut self, tree: &Tree, data: &Data<T>, armature: &[f64]) {
-        let (nv, mass) = (self.nv, &mut self.mass);
-        for (i, columns) in self.pattern.iter().enumerate() {
-            mass[i * nv + i] = T::splat(armature[i]);
-            for &j in columns {
-                mass[i * nv + j] = T::zero();
-            }
+        let (paths, mass) = (&self.paths[..], &mut self.mass[..]);
+        for (row, &armature) in mass.iter_mut().zip(armature) {
+            row.fill(T::zero());
+            *row.last_mut().expect("a path has its own column") = T::splat(armature);
         }
-        for (own, freedom) in tree.freedoms.iter().enumerate() {
-            let momentum = data.subtrees[freedom.link]
-                .inertia
-                .apply(data.freedoms[own].axis);
-            for &above in tree.links[freedom.link]
-                .support
-                .iter()
-                .take_while(|&&above| above <= own)
-            {
-                let (i, j) = (freedom.column, tree.freedoms[above].column);
-                let entry = momentum.dot(data.freedoms[above].axis);
-                mass[i.max(j) * nv + i.min(j)] += if i == j && above != own {
-                    entry + entry
-                } else {
-                    entry
-                };
-            }
-        }
-        for (k, columns) in self.pattern.iter().enumerate().rev() {
-            let inverse = T::splat(1.0) / mass[k * nv + k];
-            mass[k * nv + k] = inverse;
-            for (at, &i) in columns.iter().enumerate() {
-                let factor = mass[k * nv + i] * inverse;
-                for &j in &columns[at..] {
-                    mass[i * nv + j] = factor.neg_mul_add(mass[k * nv + j], mass[i * nv + j]);
+        let (freedoms, axes) = (&tree.freedoms[..], &data.freedoms[..tree.freedoms.len()]);
+        for (own, freedom) in freedoms.iter().enumerate() {
+            let momentum = data.subtrees[freedom.link].inertia.apply(axes[own].axis);
+            let support = tree.links[freedom.link].support.iter();
+            for &above in support.take_while(|&&above| above <= own) {
+                let (i, j) = (freedom.column, freedoms[above].column);
+                let entry = momentum.dot(axes[above].axis);
+                let to = &mut mass[i.max(j)][paths[i.min(j)].len() - 1];
+                *to += entry;
+                if i == j && above != own {
+                    *to += entry;
                 }
-                mass[k * nv + i] = factor;
             }
         }
+        for (k, path) in paths.iter().enumerate().rev() {
+            let (before, rest) = mass.split_at_mut(k);
+            let (pivot, row) = rest[0].split_last_mut().expect("a path has its own column");
+            *pivot = T::splat(1.0) / *pivot;
+            for (depth, &i) in path[..row.len()].iter().enumerate().rev() {
+                let factor = row[depth] * *pivot;
+                for (to, &from) in before[i].iter_mut().zip(&*row) {
+                    *to = factor.neg_mul_add(from, *to);
+                }
+                row[depth] = factor;
+            }
+        }
+        self.rows = 0;
     }
 
     /// D\[`column`\]: the inertia that this coordinate feels while those after it are free.
     #[inline(always)]
     pub fn pivot(&self, column: usize) -> T {
-        T::splat(1.0) / self.mass[column * (self.nv + 1)]
+        T::splat(1.0) / last(&self.mass[column])
     }
 
-    /// Turns the two errors, `motion` (`nv`) and `drift` (the contact rows), into −δa and −δλ.
+    /// Forms and factorizes J M⁻¹ Jᵀ. Needs `factorize`.
     #[inline(always)]
-    pub fn correct(
-        &mut self,
-        tree: &Tree,
-        data: &Data<T>,
-        holds: &[Hold],
-        motion: &mut [T],
-        drift: &mut [T],
-    ) {
-        let (nv, rows) = (self.nv, drift.len());
-        self.jacobian[..rows * nv].fill(T::zero());
-        solve_transposed(&self.pattern, &self.mass, (0..nv).rev(), motion);
+    pub fn hold(&mut self, tree: &Tree, data: &Data<T>, holds: &[Hold]) {
+        let (paths, mass, n) = (
+            &self.paths[..],
+            &self.mass[..],
+            holds.iter().map(|hold| hold.size).sum(),
+        );
         for hold in holds {
             let (point, support) = (data.point(&hold.site), &tree.links[hold.site.link].support);
-            for &freedom in support {
-                let twist = data.freedoms[freedom].axis.at(point).array();
-                for (row, entry) in hold.rows().zip(twist) {
-                    self.jacobian[row * nv + tree.freedoms[freedom].column] += entry;
+            let end = support.iter().map(|&k| tree.freedoms[k].column).max();
+            let triples = &mut self.triples[hold.first / 3..][..hold.size / 3];
+            for (part, triple) in triples.iter_mut().enumerate() {
+                triple.end = end;
+                let path = triple.path(paths);
+                let columns = &mut triple.columns[..path.len()];
+                columns.fill(V3::zero());
+                for &k in support {
+                    let twist = data.freedoms[k].axis.at(point);
+                    columns[paths[tree.freedoms[k].column].len() - 1] +=
+                        if part == 0 { twist.lin } else { twist.ang };
                 }
-            }
-            self.reached.clear();
-            if let Some(last) = support
-                .iter()
-                .map(|&freedom| tree.freedoms[freedom].column)
-                .max()
-            {
-                self.reached
-                    .extend(std::iter::successors(Some(last), |&column| {
-                        self.pattern[column].first().copied()
-                    }));
-            }
-            for i in hold.rows() {
-                solve_transposed(
-                    &self.pattern,
-                    &self.mass,
-                    self.reached.iter().copied(),
-                    &mut self.jacobian[i * nv..][..nv],
-                );
-                for &k in &self.reached {
-                    self.spare[k] = self.jacobian[i * nv + k] * self.mass[k * (nv + 1)];
-                    drift[i] = self.spare[k].neg_mul_add(motion[k], drift[i]);
-                }
-                for j in 0..=i {
-                    let mut sum = T::zero();
-                    for &k in &self.reached {
-                        sum = self.spare[k].mul_add(self.jacobian[j * nv + k], sum);
+                for (depth, &i) in path.iter().enumerate().rev() {
+                    let known = V3::zero() - columns[depth];
+                    for (to, &entry) in columns[..depth].iter_mut().zip(&mass[i]) {
+                        *to = known.mul_add(entry, *to);
                     }
-                    (self.delassus[i * rows + j], self.delassus[j * rows + i]) = (sum, sum);
                 }
             }
+        }
+        let (triples, matrix) = (&self.triples[..n / 3], &mut self.delassus[..n * n]);
+        for (i, first) in triples.iter().enumerate() {
+            for (j, second) in triples[..=i].iter().enumerate() {
+                let mut block = [V3::zero(); 3];
+                let both = first.path(paths).iter().zip(second.path(paths));
+                let shared = both.take_while(|(a, b)| a == b).map(|(&k, _)| k);
+                for (k, (&a, &b)) in shared.zip(first.columns.iter().zip(&second.columns)) {
+                    for (row, entry) in block.iter_mut().zip((a * last(&mass[k])).array()) {
+                        *row = b.mul_add(entry, *row);
+                    }
+                }
+                for (r, row) in block.into_iter().enumerate() {
+                    for (c, entry) in row.array().into_iter().enumerate() {
+                        matrix[(3 * i + r) * n + 3 * j + c] = entry;
+                        matrix[(3 * j + c) * n + 3 * i + r] = entry;
+                    }
+                }
+            }
+        }
+        (self.rows, self.shift) = (n, None);
+        while !cholesky(matrix, n, self.shift.unwrap_or(T::zero()), &mut self.factor)
+            && self.shift.is_none()
+        {
+            let mut shift = T::splat(f64::MAX);
+            for i in 0..n {
+                let share = matrix[i * (n + 1)] * T::splat(SHIFT);
+                // A row that no joint moves has nothing to say of the others' size.
+                shift = share.if_above(T::splat(1e-15), shift.if_above(share, share, shift), shift);
+            }
+            self.shift = Some(shift);
+        }
+    }
+
+    /// Turns the two errors, `motion` (`nv`) and `drift` (the rows that are held), into −δa and −δλ.
+    #[inline(always)]
+    pub fn correct(&mut self, motion: &mut [T], drift: &mut [T]) {
+        let drift = &mut drift[..self.rows];
+        for (i, (path, row)) in self.paths.iter().zip(&self.mass).enumerate().rev() {
+            let (known, (before, _)) = (motion[i], motion.split_at_mut(i));
+            for (&j, &entry) in path.iter().zip(&row[..row.len() - 1]) {
+                before[j] = entry.neg_mul_add(known, before[j]);
+            }
+        }
+        for (triple, drift) in self.triples.iter().zip(drift.as_chunks_mut().0) {
+            let mut sum = V3::from_slice(drift);
+            for (&k, column) in triple.path(&self.paths).iter().zip(&triple.columns) {
+                sum = column.mul_add(-(motion[k] * last(&self.mass[k])), sum);
+            }
+            *drift = sum.array();
         }
         self.solve_delassus(drift);
-        for (i, &force) in drift.iter().enumerate() {
-            for (to, &entry) in motion.iter_mut().zip(&self.jacobian[i * nv..]) {
-                *to = entry.mul_add(force, *to);
+        for (triple, force) in self.triples.iter().zip(drift.chunks_exact(3)) {
+            for (&k, column) in triple.path(&self.paths).iter().zip(&triple.columns) {
+                motion[k] = column.dot_add(V3::from_slice(force), motion[k]);
             }
         }
-        for (i, columns) in self.pattern.iter().enumerate() {
-            let mut sum = motion[i] * self.mass[i * (nv + 1)];
-            for &j in columns {
-                sum = self.mass[i * nv + j].neg_mul_add(motion[j], sum);
+        for (i, (path, row)) in self.paths.iter().zip(&self.mass).enumerate() {
+            let mut sum = motion[i] * last(row);
+            for (&j, &entry) in path.iter().zip(&row[..row.len() - 1]) {
+                sum = entry.neg_mul_add(motion[j], sum);
             }
             motion[i] = sum;
         }
@@ -170,17 +215,10 @@ impl<T: Lanes> Forward<T> {
     /// nearly D⁻¹ on D's range and zero on its nullspace.
     #[inline(always)]
     fn solve_delassus(&mut self, b: &mut [T]) {
-        let (n, matrix, factor) = (b.len(), &self.delassus, &mut self.factor);
-        if cholesky(matrix, n, T::zero(), factor) {
+        let (n, matrix, factor) = (b.len(), &self.delassus, &self.factor);
+        let Some(shift) = self.shift else {
             return cholesky_solve(factor, b);
-        }
-        let mut shift = T::splat(f64::MAX);
-        for i in 0..n {
-            let share = matrix[i * (n + 1)] * T::splat(SHIFT);
-            // A row that no joint moves has nothing to say of the others' size.
-            shift = share.if_above(T::splat(1e-15), shift.if_above(share, share, shift), shift);
-        }
-        cholesky(matrix, n, shift, factor);
+        };
         let (solution, rest) = self.spare.split_at_mut(n);
         let (once, twice) = rest[..2 * n].split_at_mut(n);
         solution.fill(T::zero());
@@ -199,7 +237,7 @@ impl<T: Lanes> Forward<T> {
     }
 }
 
-fn pattern(tree: &Tree) -> Vec<Vec<usize>> {
+fn paths(tree: &Tree) -> Vec<Vec<usize>> {
     let mut rows = vec![std::collections::BTreeSet::new(); tree.nv];
     for freedom in &tree.freedoms {
         for &above in &tree.links[freedom.link].support {
@@ -214,25 +252,17 @@ fn pattern(tree: &Tree) -> Vec<Vec<usize>> {
             rows[next].append(&mut rest);
         }
     }
-    rows.into_iter()
-        .map(|row| row.into_iter().rev().collect())
-        .collect()
+    let mut paths: Vec<Vec<usize>> = Vec::with_capacity(tree.nv);
+    for (k, row) in rows.iter().enumerate() {
+        let before = row.last().map_or(&[][..], |&parent| &paths[parent]);
+        paths.push([before, &[k]].concat());
+    }
+    paths
 }
 
-/// b ← L⁻ᵀ b, where the result is zero but in `rows`, which fall.
 #[inline(always)]
-fn solve_transposed<T: Lanes>(
-    pattern: &[Vec<usize>],
-    factor: &[T],
-    rows: impl Iterator<Item = usize>,
-    b: &mut [T],
-) {
-    for i in rows {
-        let (row, known) = (&factor[i * b.len()..], b[i]);
-        for &j in &pattern[i] {
-            b[j] = row[j].neg_mul_add(known, b[j]);
-        }
-    }
+fn last<T: Lanes>(row: &[T]) -> T {
+    row[row.len() - 1]
 }
 
 #[inline(always)]

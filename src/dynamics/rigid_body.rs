@@ -56,8 +56,7 @@ impl RigidBody {
         compose_inertias(&self.tree, &mut self.data);
         self.forward
             .factorize(&self.tree, &self.data, &self.armature);
-        self.forward
-            .correct(&self.tree, &self.data, &[], &mut a[..self.tree.nv], &mut []);
+        self.forward.correct(&mut a[..self.tree.nv], &mut []);
     }
 
     /// Writes M (nv × nv).

@@ -62,6 +62,7 @@ impl<T: Lanes> Worker<T> {
                     self.tau[column] -= torque;
                 }
                 (self.forward).factorize(&context.tree, &self.data, &context.armature);
+                self.forward.hold(&context.tree, &self.data, batch.holds);
             },
         );
         self.correct(batch);
@@ -91,14 +92,9 @@ impl<T: Lanes> Worker<T> {
         T::run(
             #[inline(always)]
             || {
-                let Batch {
-                    context,
-                    layout,
-                    holds,
-                    ..
-                } = batch;
+                let layout = batch.layout;
                 let (motion, drift) = (&mut self.tau[..layout.nv], &mut self.rows[..layout.forces]);
-                (self.forward).correct(&context.tree, &self.data, holds, motion, drift);
+                self.forward.correct(motion, drift);
                 for (control, &excess) in self.signals[layout.shape.nx..]
                     .iter_mut()
                     .zip(motion.iter().chain(&*drift))
