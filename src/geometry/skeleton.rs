@@ -4,7 +4,7 @@ use nalgebra::{Isometry3, UnitQuaternion};
 
 use super::{Pose, Vector, pose_of};
 use crate::model::{JointKind, Robot};
-use crate::spatial::lie::{self, Jacobian};
+use crate::spatial::{Jacobian, V3, lie};
 
 /// A robot's bodies, each in a frame whose z is its joint's axis.
 pub(super) struct Skeleton {
@@ -175,7 +175,13 @@ pub(crate) fn difference(from: &[f64], to: &[f64], out: &mut [f64]) {
         let turn = lie::log(&(back * lie::quaternion(&to[3..])));
         let shift =
             back * (Vector::from_column_slice(&to[..3]) - Vector::from_column_slice(&from[..3]));
-        out[..3].copy_from_slice((Jacobian::of_log(turn).matrix().tr_mul(&shift)).as_slice());
+        out[..3].copy_from_slice(
+            (Jacobian::<f64>::of_log(V3::splat(&turn))
+                .matrix()
+                .lane(0)
+                .tr_mul(&shift))
+            .as_slice(),
+        );
         out[3..6].copy_from_slice(turn.as_slice());
     }
     for ((out, from), to) in out
@@ -196,7 +202,10 @@ pub(crate) fn interpolate(from: &[f64], velocity: &[f64], share: f64, out: &mut 
             [0, 3].map(|at| Vector::from_column_slice(&velocity[at..at + 3]) * share);
         let rotation = lie::quaternion(&from[3..]);
         let position = Vector::from_column_slice(&from[..3])
-            + rotation * (Jacobian::of_exp(turn).matrix() * shift);
+            + rotation
+                * Jacobian::<f64>::of_exp(V3::splat(&turn))
+                    .apply(V3::splat(&shift))
+                    .lane(0);
         out[..3].copy_from_slice(position.as_slice());
         out[3..7].copy_from_slice(
             (rotation * UnitQuaternion::from_scaled_axis(turn))

@@ -10,9 +10,7 @@ use super::schur::Schur;
 use super::scratch::Scratch;
 use super::stage::{Quadratic, Shape, Stage};
 use super::{Failure, Method, Softness};
-use crate::matrix::{
-    Mat, Mode, Part, Pivoting, Start, combine, combine_transposed, minus, refill, zeros,
-};
+use crate::matrix::{Mat, Mode, Part, Pivoting, Start, combine, combine_transposed, refill, zeros};
 use crate::simd::Isa;
 
 /// The value function's gradient is `x + xx δx + xc β`, for the endpoint multiplier β.
@@ -188,11 +186,11 @@ impl Factor {
         stage
             .transition
             .pull_quadratic(&next.xx, &mut q, &mut s.spare);
-        stage.add_hessian(blend, &mut q, &mut s.weighted, &mut s.spare);
+        stage.add_hessian(blend, &mut q, &mut s.spare);
         match &mut self.rows {
             Rows::None => {}
             Rows::Nullspace(rows) => {
-                rows.reduce(s);
+                rows.reduce(vxx, s);
                 rows.stiffen(stage, vxx, s);
             }
             Rows::Schur(rows) => rows.stiffen(blend != 0.0, stage, vxx, s),
@@ -206,14 +204,7 @@ impl Factor {
         self.kx
             .product(Mode::Set, Part::All, root.left().lower(), s.qux.view());
         let signed = self.root.signed(&self.kx, &mut s.spare);
-        let (outputs, gain) = (stage.outputs_by_x(&s.weighted), minus(self.kx.t(), signed));
-        match &self.rows {
-            Rows::Nullspace(rows) => {
-                let [first, second] = rows.by_x();
-                vxx.add_products(Part::Upper, &[outputs, first, second, gain]);
-            }
-            _ => vxx.add_products(Part::Upper, &[outputs, gain]),
-        }
+        vxx.product(Mode::Subtract, Part::Upper, self.kx.t(), signed.view());
         if let Rows::Schur(rows) = &mut self.rows {
             rows.factorize(stage, root, &self.kx, vxx, s)?;
         }
@@ -228,7 +219,7 @@ impl Factor {
         s.qux.resize(stage.shape.nu, vxc.cols());
         stage.transition.pull_columns(&next.xc, vxc, &mut s.qux);
         if let Rows::Nullspace(rows) = &mut self.rows {
-            rows.reduce_endpoint(s);
+            rows.reduce_endpoint(vxc, s);
         }
         self.kc.product(
             Mode::Set,
@@ -237,11 +228,7 @@ impl Factor {
             s.qux.view(),
         );
         let signed = self.root.signed(&self.kc, &mut s.spare);
-        let gain = minus(self.kx.t(), signed);
-        match &self.rows {
-            Rows::Nullspace(rows) => vxc.add_products(Part::All, &[rows.by_endpoint(), gain]),
-            _ => vxc.add_products(Part::All, &[gain]),
-        }
+        vxc.product(Mode::Subtract, Part::All, self.kx.t(), signed.view());
         reach.product(Mode::Add, Part::Upper, self.kc.t(), signed.view());
         if let Rows::Schur(rows) = &mut self.rows {
             rows.add_endpoint(&self.kc, vxc, reach, s);

@@ -3,11 +3,13 @@
 use super::root::Root;
 use super::schur::DEPENDENT;
 use super::{Failure, Method};
-use crate::matrix::{Elimination, Mat, dot, zeros};
+use crate::matrix::{Elimination, Mat, dot, sum_of, zeros};
 use crate::simd::Isa;
 
 /// S holds squares, so this drops a row whose own part is about a millionth of it.
 const RANK_TOLERANCE: f64 = 1e-12;
+/// With a unit diagonal and an inverse no larger than this, S has no rank to find.
+const CLEARLY_REGULAR: f64 = 1e-3 / RANK_TOLERANCE;
 /// A compliance below this share of S would be lost in its rounding.
 const LEAST_COMPLIANCE: f64 = 1e-14;
 /// A row that the controls move this much less than they move the best is out of their reach.
@@ -22,8 +24,9 @@ pub(super) struct Multiplier {
     elimination: Elimination,
     order: Vec<usize>,
     rank: usize,
-    /// The nullspace forms' pseudo-inverse of S's basic columns; for `schur`, a Cholesky factor's inverse.
+    /// The pseudo-inverse of S's basic columns or, if it `is_rooted`, its Cholesky factor's inverse.
     inverse: Mat,
+    is_rooted: bool,
     /// Of S + μ.
     root: Root,
     work: Mat,
@@ -41,6 +44,7 @@ impl Multiplier {
             order: vec![0; nr],
             rank: 0,
             inverse: square(),
+            is_rooted: false,
             root: Root::new(isa, nr),
             work: square(),
             vectors: [zeros(nr), zeros(nr)],
@@ -72,31 +76,34 @@ impl Multiplier {
                 0.0
             };
         }
-        for i in 0..nr {
-            for j in 0..nr {
-                if self.scales[i] == 0.0 || self.scales[j] == 0.0 {
-                    self.reach[(i, j)] = 0.0;
-                }
-                self.work[(i, j)] = self.reach[(i, j)] * self.scales[j];
-            }
+        for i in (0..nr).filter(|&i| self.scales[i] == 0.0) {
+            self.reach.row_mut(i).fill(0.0);
+            (0..nr).for_each(|j| self.reach[(j, i)] = 0.0);
         }
-        match self.method {
-            Method::Nullspace(pivoting) => {
-                self.rank = self.elimination.factorize(
-                    &self.work,
-                    pivoting,
-                    RANK_TOLERANCE,
-                    &mut self.order,
-                    &mut self.inverse,
-                );
-            }
-            Method::Schur => {
-                self.work.assign(self.reach.view());
-                if !self.inverse.inverse_cholesky(&mut self.work, DEPENDENT) {
-                    return Err(Failure::DependentRows);
-                }
-                self.rank = nr;
-            }
+        self.work.assign(self.reach.view());
+        (self.rank, self.is_rooted) =
+            (nr, self.inverse.inverse_cholesky(&mut self.work, DEPENDENT));
+        let Method::Nullspace(pivoting) = self.method else {
+            return self.is_rooted.then_some(()).ok_or(Failure::DependentRows);
+        };
+        // The trace of the scaled S⁻¹ bounds its least eigenvalue.
+        let share = |i: usize| {
+            let row = self.inverse.row(i);
+            sum_of([row, &self.scales], |[entry, scale]| {
+                (entry / scale).powi(2)
+            })
+        };
+        self.is_rooted = self.is_rooted && (0..nr).map(share).sum::<f64>() < CLEARLY_REGULAR;
+        if !self.is_rooted {
+            self.work.assign(self.reach.view());
+            self.work.scale_columns(&self.scales);
+            self.rank = self.elimination.factorize(
+                &self.work,
+                pivoting,
+                RANK_TOLERANCE,
+                &mut self.order,
+                &mut self.inverse,
+            );
         }
         Ok(())
     }
@@ -157,7 +164,7 @@ impl Multiplier {
         let [right, half] = &mut self.vectors;
         half.fill(0.0);
         self.inverse.apply(1.0, right, half);
-        if self.method == Method::Schur {
+        if self.is_rooted {
             return self.inverse.apply_transposed(1.0, half, beta);
         }
         for (&i, value) in self.order[..self.rank].iter().zip(&*half) {

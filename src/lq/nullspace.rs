@@ -21,8 +21,8 @@ use super::Softness;
 use super::scratch::Scratch;
 use super::stage::{Shape, Stage};
 use crate::matrix::{
-    Mat, Mode, Part, Pivoting, Start, Term, add_scaled, combine, combine_transposed, largest, plus,
-    unscaled, zeros,
+    Mat, Mode, Part, Pivoting, Start, add_scaled, combine, combine_transposed, largest, unscaled,
+    zeros,
 };
 use crate::simd::Isa;
 
@@ -187,8 +187,8 @@ impl Nullspace {
         );
     }
 
-    /// Substitutes δu_B, which leaves Q_zx in `s.qux` and Q_zz in `s.quu`. Q_xx is left to `by_x`.
-    pub fn reduce(&mut self, s: &mut Scratch) {
+    /// Substitutes δu_B, which leaves Q_zx in `s.qux` and Q_zz in `s.quu`.
+    pub fn reduce(&mut self, qxx: &mut Mat, s: &mut Scratch) {
         let (basic, free) = self.order.split_at(self.rank);
         (self.basic_endpoint).resize(self.rank, self.basic_endpoint.cols());
         self.half
@@ -210,24 +210,11 @@ impl Nullspace {
             half,
             ..
         } = self;
-        mz.add_products(Part::All, &[plus(half.t().lower(), gz)]);
-        mx.add_products(Part::All, &[plus(half.t().lower(), gx)]);
-        s.quu
-            .add_products(Part::Upper, &[plus(mz.t(), gz), plus(gz.t(), mz)]);
-        s.qux
-            .add_products(Part::All, &[plus(mz.t(), gx), plus(gz.t(), mx)]);
-    }
-
-    /// What the substitution adds to Q_xx.
-    #[inline(always)]
-    pub fn by_x(&self) -> [Term<'_>; 2] {
-        [plus(self.mx.t(), &self.gx), plus(self.gx.t(), &self.mx)]
-    }
-
-    /// What it adds to Q_xc.
-    #[inline(always)]
-    pub fn by_endpoint(&self) -> Term<'_> {
-        plus(self.gx.t(), &self.basic_endpoint)
+        mz.product(Mode::Add, Part::All, half.t().lower(), gz.view());
+        mx.product(Mode::Add, Part::All, half.t().lower(), gx.view());
+        s.quu.add_pair(Part::Upper, [mz, gz], [gz, mz]);
+        s.qux.add_pair(Part::All, [mz, gx], [gz, mx]);
+        qxx.add_pair(Part::Upper, [mx, gx], [gx, mx]);
     }
 
     /// Adds the price of what the rows leave to Q_xx, Q_zx and Q_zz.
@@ -290,17 +277,14 @@ impl Nullspace {
     }
 
     /// The same for the endpoint's columns, which leaves Q_zc in `s.qux`.
-    pub fn reduce_endpoint(&mut self, s: &mut Scratch) {
+    pub fn reduce_endpoint(&mut self, qxc: &mut Mat, s: &mut Scratch) {
         let (basic, free) = self.order.split_at(self.rank);
         self.basic_endpoint.gather_rows(&s.qux, basic);
         s.spare.gather_rows(&s.qux, free);
         std::mem::swap(&mut s.spare, &mut s.qux);
-        s.qux.product(
-            Mode::Add,
-            Part::All,
-            self.gz.t(),
-            self.basic_endpoint.view(),
-        );
+        let by_basic = self.basic_endpoint.view();
+        s.qux.product(Mode::Add, Part::All, self.gz.t(), by_basic);
+        qxc.product(Mode::Add, Part::All, self.gx.t(), by_basic);
     }
 
     /// Finds g and what it adds to the gradient. `miss` gets its effect on the endpoint.

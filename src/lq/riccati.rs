@@ -206,10 +206,8 @@ impl Riccati {
                 ux: &mut s.qux,
                 uu: &mut s.quu,
             },
-            &mut s.weighted,
             &mut s.spare,
         );
-        (end.xx).add_products(Part::Upper, &[last.outputs_by_x(&s.weighted)]);
         end.xx.mirror();
         end.xc.assign_transposed(&last.hx);
     }

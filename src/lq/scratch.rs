@@ -9,8 +9,6 @@ pub(super) struct Scratch {
     pub qux: Mat,
     pub quu: Mat,
     pub spare: Mat,
-    /// J_x, each row times its weight.
-    pub weighted: Mat,
     /// E_x and E_z of rows that are priced.
     pub leftover: [Mat; 2],
     pub elimination: Elimination,
@@ -26,7 +24,6 @@ impl Scratch {
             qux: Mat::new(isa, rows, cols),
             quu: Mat::new(isa, rows, cols),
             spare: Mat::new(isa, rows, cols),
-            weighted: Mat::new(isa, shape.ny, shape.nx),
             leftover: [shape.nx, shape.nu].map(|cols| Mat::new(isa, shape.nh, cols)),
             elimination: Elimination::new(isa, shape.nh, shape.nu),
             vectors: std::array::from_fn(|_| zeros(rows)),

@@ -1,10 +1,11 @@
 //! One node of the linear-quadratic problem.
 
 use super::{Method, Transition};
-use crate::matrix::{
-    Mat, Part, Span, Start, Term, combine, combine_transposed, cover, plus, refill, zeros,
-};
+use crate::matrix::{Mat, Part, Span, Start, combine, combine_transposed, cover, refill, zeros};
 use crate::simd::Isa;
+
+/// Spans are worth reading if they spare a column this many outputs, on average.
+const SKIPPED: usize = 2;
 
 /// A node's sizes. Its *signals* are the state x, the control u and the outputs y, in that order.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -62,7 +63,8 @@ pub(crate) struct Stage {
     pub ju: Mat,
     /// For each column of x and of u, the outputs that depend on it.
     pub spans: Vec<Span>,
-    /// The same for each vector of a row of J_x and of J_u, or empty.
+    /// The same for each vector of a row of J_x and of J_u. They are empty where too few
+    /// outputs could be skipped to pay for asking.
     vector_spans: [Vec<Span>; 2],
     pub hx: Mat,
     pub hu: Mat,
@@ -145,9 +147,13 @@ impl Stage {
         self.spans.resize(nx + nu, (0, ny));
         narrow(&mut self.spans);
         let (of_x, of_u) = self.spans.split_at(nx);
+        let lengths = self.spans.iter().map(|span| span.1.saturating_sub(span.0));
+        let is_sparse = lengths.sum::<usize>() + SKIPPED * (nx + nu) < ny * (nx + nu);
         for (to, columns) in self.vector_spans.iter_mut().zip([of_x, of_u]) {
             to.clear();
-            to.extend(columns.chunks(self.jx.isa().lanes()).map(cover));
+            if is_sparse {
+                to.extend(columns.chunks(self.jx.isa().lanes()).map(cover));
+            }
         }
         refill(&mut self.h, nh);
         refill(&mut self.gradient, shape.signals());
@@ -156,15 +162,8 @@ impl Stage {
     }
 
     /// Adds the cost's Hessian to `q`, with `blend` times the curvature: 0 for Gauss-Newton and 1
-    /// for the exact Hessian. The outputs' part of Q_xx is left to [`Stage::outputs_by_x`], for which
-    /// it writes `weighted`.
-    pub(super) fn add_hessian(
-        &self,
-        blend: f64,
-        q: &mut Quadratic<'_>,
-        weighted: &mut Mat,
-        spare: &mut Mat,
-    ) {
+    /// for the exact Hessian.
+    pub(super) fn add_hessian(&self, blend: f64, q: &mut Quadratic<'_>, spare: &mut Mat) {
         let Shape { nx, nu, ny, nh, .. } = self.shape;
         q.xx.add_diagonal(&self.weights);
         q.uu.add_diagonal(&self.weights[nx..]);
@@ -177,22 +176,18 @@ impl Stage {
         if let Some(dense) = &self.dense {
             q.xx.add(1.0, dense);
         }
-        weighted.scale_rows(&self.weights[nx + nu..], &self.jx);
-        if ny > 0 {
-            let ju = self.ju.t().within(&self.spans[nx..]);
-            let [of_x, of_u] = &self.vector_spans;
-            q.ux.add_products(Part::All, &[plus(ju, weighted).right_within(of_x)]);
-            spare.scale_rows(&self.weights[nx + nu..], &self.ju);
-            // Rows take the controls out of their order.
-            let part = if nh > 0 { Part::All } else { Part::Upper };
-            q.uu.add_products(part, &[plus(ju, spare).right_within(of_u)]);
+        if ny == 0 {
+            return;
         }
-    }
-
-    /// J_xᵀ W J_x, which can then share a pass over Q_xx with other products.
-    #[inline(always)]
-    pub(super) fn outputs_by_x<'a>(&'a self, weighted: &'a Mat) -> Term<'a> {
-        plus(self.jx.t().within(&self.spans), weighted).right_within(&self.vector_spans[0])
+        let (weights, [of_x, of_u]) = (&self.weights[nx + nu..], &self.vector_spans);
+        let (jx, ju) = ((&self.jx, &self.spans[..nx]), (&self.ju, &self.spans[nx..]));
+        spare.scale_rows(weights, &self.jx);
+        q.xx.add_sparse(Part::Upper, jx, (spare, of_x));
+        q.ux.add_sparse(Part::All, ju, (spare, of_x));
+        spare.scale_rows(weights, &self.ju);
+        // Rows take the controls out of their order.
+        let part = if nh > 0 { Part::All } else { Part::Upper };
+        q.uu.add_sparse(part, ju, (spare, of_u));
     }
 
     /// Writes the gradient by (δx, δu) of `by_signalᵀ e`, plus that of `γᵀ h` unless `gamma` is empty.

@@ -163,36 +163,26 @@ impl Integrator {
     /// `to = f_xᵀ from`
     #[inline(always)]
     fn mix_rows<T: Lanes>(&self, from: &Mat, to: &mut Mat) {
-        let (stride, drift) = (from.stride(), T::splat(self.drift));
-        let (half, plain) = (from.rows() / 2 * stride, self.first_plain() * stride);
-        let ((q, v), (to_q, to_v)) = (
-            from.padded().split_at(half),
-            to.padded_mut().split_at_mut(half),
-        );
+        let (width, drift) = (from.stride() / T::COUNT, T::splat(self.drift));
+        let (half, plain) = (from.rows() / 2 * width, self.first_plain() * width);
+        let (q, v) = from.vectors::<T>().split_at(half);
+        let (to_q, to_v) = to.vectors_mut::<T>().split_at_mut(half);
         let (v, to_v) = (&v[..half], &mut to_v[..half]);
-        let rows = (q[plain..].chunks_exact(T::COUNT))
-            .zip(v[plain..].chunks_exact(T::COUNT))
-            .zip(to_q[plain..].chunks_exact_mut(T::COUNT))
-            .zip(to_v[plain..].chunks_exact_mut(T::COUNT));
-        for (((q, v), to_q), to_v) in rows {
-            let (q, v) = (T::load(q), T::load(v));
-            q.store(to_q);
-            q.mul_add(drift, v).store(to_v);
+        for i in plain..half {
+            (to_q[i], to_v[i]) = (q[i], q[i].mul_add(drift, v[i]));
         }
         let Some([a, b]) = self.base.as_deref() else {
             return;
         };
-        let (q, v) = (&q[..6 * stride], &v[..6 * stride]);
-        let (to_q, to_v) = (&mut to_q[..6 * stride], &mut to_v[..6 * stride]);
-        for j in (0..stride).step_by(T::COUNT) {
+        let (q, v) = (six_rows(q, width), six_rows(v, width));
+        let (to_q, to_v) = (six_rows_mut(to_q, width), six_rows_mut(to_v, width));
+        for j in 0..width {
             let mut old = [T::zero(); 6];
-            for (k, old) in old.iter_mut().enumerate() {
-                *old = T::load(&q[k * stride + j..]);
+            for k in 0..6 {
+                old[k] = q[k][j];
             }
             for i in 0..3 {
-                let (upper, lower) = (i * stride + j, (i + 3) * stride + j);
-                let (mut by_q, mut by_v) =
-                    (T::zero(), [T::load(&v[upper..]), T::load(&v[lower..])]);
+                let (mut by_q, mut by_v) = (T::zero(), [v[i][j], v[i + 3][j]]);
                 for k in 0..6 {
                     by_q = old[k].mul_add(T::splat(a[k][i + 3]), by_q);
                     by_v[1] = old[k].mul_add(T::splat(b[k][i + 3]), by_v[1]);
@@ -200,10 +190,8 @@ impl Integrator {
                 for k in 0..3 {
                     by_v[0] = old[k].mul_add(T::splat(b[k][i]), by_v[0]);
                 }
-                old[i].store(&mut to_q[upper..]);
-                by_q.store(&mut to_q[lower..]);
-                by_v[0].store(&mut to_v[upper..]);
-                by_v[1].store(&mut to_v[lower..]);
+                (to_q[i][j], to_q[i + 3][j]) = (old[i], by_q);
+                [to_v[i][j], to_v[i + 3][j]] = by_v;
             }
         }
     }
@@ -261,11 +249,31 @@ impl Integrator {
         runs!(0, n.div_ceil(T::COUNT), |j, WIDTH| {
             let rows = to.padded_mut()[..n * stride].chunks_exact_mut(stride);
             for (to, row) in rows.zip(by_x.padded().chunks_exact(by_x.stride())) {
-                let row = Run::<T, WIDTH>::load_part(&row[n + j..2 * n]);
+                // SAFETY: the row has 2 n numbers, which reach the last vector of the run.
+                let row = unsafe { Run::<T, WIDTH>::read_part(row[n + j..].as_ptr(), n - j) };
                 row.times(kick).store(&mut to[j..]);
             }
         });
     }
+}
+
+/// The first six rows, whose length the compiler then knows.
+#[inline(always)]
+fn six_rows<T>(mut all: &[T], width: usize) -> [&[T]; 6] {
+    let mut rows = [&[][..]; 6];
+    for row in &mut rows {
+        (*row, all) = all.split_at(width);
+    }
+    rows
+}
+
+#[inline(always)]
+fn six_rows_mut<T>(mut all: &mut [T], width: usize) -> [&mut [T]; 6] {
+    let mut rows: [&mut [T]; 6] = Default::default();
+    for row in &mut rows {
+        (*row, all) = all.split_at_mut(width);
+    }
+    rows
 }
 
 /// The base's share of [`Integrator::mix_columns`], where `WIDTH` vectors cover its six columns. The

@@ -2,6 +2,8 @@
 //!
 //! A bounds check on each move would cost more than the move, so each function checks its sizes first.
 
+use std::ops::Range;
+
 use super::{Mat, Run, runs};
 use crate::simd::{Lanes, MAX_LANES, dispatch};
 
@@ -51,22 +53,23 @@ impl Mat {
         dispatch!(self.isa, T => {
             let (count, stride, (sources, width)) = (self.rows, self.stride, (from.rows, from.stride));
             let (to, all) = (self.padded_mut().as_mut_ptr(), from.padded().as_ptr());
-            for j in (0..cols.len()).step_by(T::COUNT) {
-                let mut columns = [all; T::COUNT];
+            for (j, cols) in cols.chunks(T::COUNT).enumerate() {
+                let mut columns = [0; T::COUNT];
                 for (lane, column) in columns.iter_mut().enumerate() {
-                    let place = cols[(j + lane).min(cols.len() - 1)];
-                    assert!(place < width);
-                    *column = all.wrapping_add(place);
+                    *column = cols.get(lane).copied().unwrap_or(0);
+                    assert!(*column < width);
                 }
                 for (i, (source, factor)) in (0..count).zip(rows.clone()) {
                     assert!(source < sources);
                     let mut entries = [0.0; T::COUNT];
                     // SAFETY: the rows and the columns exist, and the vector lies within a padded row.
                     unsafe {
+                        let row = all.add(source * width);
                         for lane in 0..T::COUNT {
-                            entries[lane] = *columns[lane].add(source * width);
+                            entries[lane] = *row.add(columns[lane]);
                         }
-                        Run([T::load(&entries)]).times(factor).write(to.add(i * stride + j));
+                        let to = to.add(i * stride + j * T::COUNT);
+                        Run([T::load(&entries)]).times(factor).write(to);
                     }
                 }
             }
@@ -74,29 +77,47 @@ impl Mat {
     }
 }
 
-/// Gives each row that is not empty its lane of `from`, and leaves `from` zero. Those rows must be
-/// whole vectors of one length.
-#[inline(always)]
-pub(crate) fn transpose_into<T: Lanes>(from: &mut [T], rows: [&mut [f64]; MAX_LANES]) {
-    let (mut len, mut starts) = (0, [std::ptr::null_mut(); MAX_LANES]);
-    for row in &rows[..T::COUNT] {
-        len = len.max(row.len());
+/// A matrix for each lane. All are as wide as the first.
+#[derive(Default)]
+pub(crate) struct PerLane<'a> {
+    matrices: [&'a mut [f64]; MAX_LANES],
+    stride: usize,
+}
+
+impl<'a> PerLane<'a> {
+    #[inline(always)]
+    pub fn set(&mut self, lane: usize, matrix: &'a mut Mat) {
+        assert!(lane == 0 || self.stride == matrix.stride);
+        (self.stride, self.matrices[lane]) = (matrix.stride, matrix.padded_mut());
     }
-    for lane in 0..T::COUNT {
-        if rows[lane].len() == len {
-            starts[lane] = rows[lane].as_mut_ptr();
+
+    /// Makes each of these lanes of `from` that row of its matrix, and leaves `from` zero.
+    #[inline(always)]
+    pub fn drain<T: Lanes>(&mut self, from: &mut [T], lanes: &Range<usize>, row: usize) {
+        let (stride, mut rows) = (self.stride, [std::ptr::null_mut(); MAX_LANES]);
+        for lane in (0..T::COUNT).filter(|lane| lanes.contains(lane)) {
+            rows[lane] = self.matrices[lane][row * stride..(row + 1) * stride].as_mut_ptr();
+        }
+        match lanes.len() == T::COUNT && lanes.start == 0 {
+            true => transpose_into::<T, true>(&mut from[..stride], rows),
+            false => transpose_into::<T, false>(&mut from[..stride], rows),
         }
     }
-    for (i, from) in from[..len].chunks_exact_mut(T::COUNT).enumerate() {
+}
+
+/// Each row is as long as `from` or, unless there are `ALL`, null.
+#[inline(always)]
+fn transpose_into<T: Lanes, const ALL: bool>(from: &mut [T], rows: [*mut f64; MAX_LANES]) {
+    for (i, from) in from.chunks_exact_mut(T::COUNT).enumerate() {
         let mut block = [T::zero(); MAX_LANES];
         for lane in 0..T::COUNT {
             block[lane] = std::mem::replace(&mut from[lane], T::zero());
         }
         T::transpose(&mut block);
         for lane in 0..T::COUNT {
-            if !starts[lane].is_null() {
-                // SAFETY: the row has `len` numbers.
-                unsafe { Run([block[lane]]).write(starts[lane].add(i * T::COUNT)) };
+            if ALL || !rows[lane].is_null() {
+                // SAFETY: `drain` has checked the row's length.
+                unsafe { Run([block[lane]]).write(rows[lane].add(i * T::COUNT)) };
             }
         }
     }

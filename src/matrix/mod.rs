@@ -14,10 +14,10 @@ mod symmetric;
 mod vector;
 
 pub(crate) use elimination::{Elimination, Pivoting};
-pub(crate) use gather::{transpose_into, unscaled};
+pub(crate) use gather::{PerLane, unscaled};
 pub(crate) use list::{add_scaled, dot, largest, long_greatest, long_sum, norm, sum_of};
-pub(crate) use product::{Mode, Part, Span, Term, cover, minus, plus};
-pub(crate) use run::{Run, runs};
+pub(crate) use product::{Mode, Part, Span, cover};
+pub(crate) use run::{Run, runs, with_width};
 pub(crate) use vector::{Start, combine, combine_transposed};
 
 use std::ops::{Index, IndexMut};
@@ -113,6 +113,25 @@ impl Mat {
     pub fn padded_mut(&mut self) -> &mut [f64] {
         let len = self.rows * self.stride;
         // SAFETY: as in `padded`.
+        unsafe { std::slice::from_raw_parts_mut(self.storage.as_mut_ptr().cast(), len) }
+    }
+
+    /// The same as vectors.
+    #[inline(always)]
+    pub fn vectors<T: Lanes>(&self) -> &[T] {
+        // SAFETY: vectors are plain numbers, and lines are aligned for the widest.
+        unsafe {
+            std::slice::from_raw_parts(
+                self.storage.as_ptr().cast(),
+                self.rows * self.stride / T::COUNT,
+            )
+        }
+    }
+
+    #[inline(always)]
+    pub fn vectors_mut<T: Lanes>(&mut self) -> &mut [T] {
+        let len = self.rows * self.stride / T::COUNT;
+        // SAFETY: as in `vectors`.
         unsafe { std::slice::from_raw_parts_mut(self.storage.as_mut_ptr().cast(), len) }
     }
 

@@ -1,7 +1,7 @@
 //! The product of two matrices, in tiles that stay in registers.
 
 use super::{Mat, Run, View};
-use crate::simd::{Lanes, Strips, dispatch};
+use crate::simd::{Isa, Lanes, Strips, choose};
 
 /// What a product does to its destination.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -30,14 +30,7 @@ pub(crate) struct Left<'a> {
     depth: usize,
     row_stride: usize,
     depth_stride: usize,
-    zeros: Zeros<'a>,
-}
-
-#[derive(Clone, Copy)]
-enum Zeros<'a> {
-    None,
-    AboveDiagonal,
-    Outside(&'a [Span]),
+    is_lower: bool,
 }
 
 impl<'a> View<'a> {
@@ -56,7 +49,7 @@ impl<'a> View<'a> {
             depth: cols,
             row_stride: stride,
             depth_stride: 1,
-            zeros: Zeros::None,
+            is_lower: false,
         }
     }
 
@@ -75,7 +68,7 @@ impl<'a> View<'a> {
             depth: rows,
             row_stride: 1,
             depth_stride: stride,
-            zeros: Zeros::None,
+            is_lower: false,
         }
     }
 }
@@ -95,64 +88,53 @@ impl Mat {
     /// Combines `a · b` into this matrix. Setting gives it the product's size.
     #[inline(always)]
     pub fn product(&mut self, mode: Mode, part: Part, a: Left<'_>, b: View<'_>) {
-        let (keep, negated) = match mode {
-            Mode::Set => (false, false),
-            Mode::SetNegated => (false, true),
-            Mode::Add => (true, false),
-            Mode::Subtract => (true, true),
-        };
+        let job = self.job(mode, part, a, b);
+        match mode {
+            Mode::Set | Mode::Add => job.run::<PLAIN>(self.isa),
+            Mode::SetNegated | Mode::Subtract => job.run::<NEGATED>(self.isa),
+        }
+    }
+
+    /// Adds `aᵀ b + cᵀ d`, which have the same sizes, in one pass over this matrix.
+    #[inline(always)]
+    pub fn add_pair(&mut self, part: Part, [a, b]: [&Self; 2], [c, d]: [&Self; 2]) {
+        let size = |m: &Self| (m.rows, m.stride);
+        assert!(size(a) == size(c) && size(b) == size(d));
+        let mut job = self.job(Mode::Add, part, a.t(), b.view());
+        job.second = [c, d].map(|m| m.padded().as_ptr());
+        job.run::<PAIRED>(self.isa);
+    }
+
+    /// Adds `aᵀ b`, where each of `a`'s columns is zero outside its span, and so is each vector's
+    /// worth of `b`'s. With no spans for `b`, both are dense.
+    #[inline(always)]
+    pub fn add_sparse(&mut self, part: Part, a: (&Self, &[Span]), b: (&Self, &[Span])) {
+        let mut job = self.job(Mode::Add, part, a.0.t(), b.0.view());
+        job.spans = [a.1, b.1];
+        match b.1 {
+            [] => job.run::<PLAIN>(self.isa),
+            _ => job.run::<SPARSE>(self.isa),
+        }
+    }
+
+    #[inline(always)]
+    fn job<'a>(&mut self, mode: Mode, part: Part, a: Left<'a>, b: View<'a>) -> Job<'a> {
+        let keep = matches!(mode, Mode::Add | Mode::Subtract);
         if !keep {
             self.resize(a.rows, b.cols);
         }
-        if !keep || a.depth > 0 {
-            self.sum(
-                keep,
-                part,
-                &[Term {
-                    a,
-                    b,
-                    negated,
-                    b_spans: &[],
-                }],
-            );
-        }
-    }
-
-    /// Adds several products in one pass over this matrix.
-    #[inline(always)]
-    pub fn add_products(&mut self, part: Part, terms: &[Term<'_>]) {
-        self.sum(true, part, terms);
-    }
-
-    fn sum(&mut self, keep: bool, part: Part, terms: &[Term<'_>]) {
-        for Term { a, b, .. } in terms {
-            assert!(self.rows == a.rows && a.depth == b.rows);
-            assert!(self.cols == b.cols && self.stride == b.stride);
-        }
-        let job = Job {
+        assert!(self.rows == a.rows && a.depth == b.rows);
+        assert!(self.cols == b.cols && self.stride == b.stride);
+        Job {
             c: self.padded_mut().as_mut_ptr(),
-            rows: self.rows,
+            a,
+            b: b.data.as_ptr(),
+            second: [std::ptr::null(); 2],
+            spans: [&[]; 2],
             stride: self.stride,
             keep,
-            terms,
-        };
-        dispatch!(self.isa, T => job.run::<T>(part));
-    }
-}
-
-/// One product of a sum.
-pub(crate) struct Term<'a> {
-    a: Left<'a>,
-    b: View<'a>,
-    negated: bool,
-    b_spans: &'a [Span],
-}
-
-impl<'a> Term<'a> {
-    /// Promises that each vector's worth of the right factor's columns is zero outside its span.
-    #[inline(always)]
-    pub fn right_within(self, b_spans: &'a [Span]) -> Self {
-        Self { b_spans, ..self }
+            part,
+        }
     }
 }
 
@@ -162,160 +144,182 @@ pub(crate) fn cover(spans: &[Span]) -> Span {
     (spans.iter()).fold((usize::MAX, 0), |a, b| (a.0.min(b.0), a.1.max(b.1)))
 }
 
-#[inline(always)]
-pub(crate) fn plus<'a>(a: Left<'a>, b: &'a Mat) -> Term<'a> {
-    let (b, negated) = (b.view(), false);
-    Term {
-        a,
-        b,
-        negated,
-        b_spans: &[],
-    }
-}
-
-#[inline(always)]
-pub(crate) fn minus<'a>(a: Left<'a>, b: &'a Mat) -> Term<'a> {
-    let (b, negated) = (b.view(), true);
-    Term {
-        a,
-        b,
-        negated,
-        b_spans: &[],
-    }
-}
-
-impl<'a> Left<'a> {
+impl Left<'_> {
     /// Promises that the factor is lower triangular.
     #[inline(always)]
     pub fn lower(self) -> Self {
         Self {
-            zeros: Zeros::AboveDiagonal,
+            is_lower: true,
             ..self
         }
-    }
-
-    /// Promises that each row is zero outside its span.
-    #[inline(always)]
-    pub fn within(self, spans: &'a [Span]) -> Self {
-        Self {
-            zeros: Zeros::Outside(spans),
-            ..self
-        }
-    }
-
-    /// Where any of `count` rows from `first` is not zero.
-    #[inline(always)]
-    fn span(&self, first: usize, count: usize) -> Span {
-        let (from, to) = match self.zeros {
-            Zeros::None => (0, self.depth),
-            Zeros::AboveDiagonal => (0, first + count),
-            Zeros::Outside(spans) => cover(&spans[first..first + count]),
-        };
-        (from, to.min(self.depth))
     }
 }
 
-/// A sum of products whose sizes agree with those of `c`.
+// The kinds of product. Each is compiled apart, so that none pays for another's choices.
+const PLAIN: u8 = 0;
+const NEGATED: u8 = 1;
+const PAIRED: u8 = 2;
+const SPARSE: u8 = 3;
+
+/// A product whose sizes agree with those of `c`.
 struct Job<'a> {
     c: *mut f64,
-    rows: usize,
+    a: Left<'a>,
+    b: *const f64,
+    /// The factors of a paired product's second term.
+    second: [*const f64; 2],
+    /// Of a sparse product's factors.
+    spans: [&'a [Span]; 2],
+    /// Of `b` and `c`.
     stride: usize,
     keep: bool,
-    terms: &'a [Term<'a>],
+    part: Part,
+}
+
+/// Some rows of the product, from one vector of their columns on.
+#[derive(Clone, Copy)]
+struct Panel {
+    rows: Span,
+    first: usize,
 }
 
 impl Job<'_> {
-    #[inline(always)]
-    fn run<T: Lanes>(&self, part: Part) {
-        // Narrow strips take more rows, or they would wait on their own sums.
-        let (is_narrow, mut i) = (T::TILE >= 3 && self.stride <= 2 * T::COUNT, 0);
-        while i < self.rows {
-            let first = if part == Part::Upper { i / T::COUNT } else { 0 };
-            i += match self.rows - i {
-                8 | 14.. if is_narrow && T::TILE >= 4 => self.strip::<T, 8>(i, first),
-                6 | 7 | 9.. if is_narrow => self.strip::<T, 6>(i, first),
-                1 => self.strip::<T, 1>(i, first),
-                2 => self.strip::<T, 2>(i, first),
-                3 => self.strip::<T, 3>(i, first),
-                _ => self.strip::<T, 4>(i, first),
-            };
-        }
-    }
-
-    /// Returns its number of rows.
-    #[inline(always)]
-    fn strip<T: Lanes, const ROWS: usize>(&self, i: usize, mut j: usize) -> usize {
-        let end = self.stride / T::COUNT;
-        while j < end {
-            // A last tile of one vector would wait on its own sums, so the last two share evenly.
-            let width = if end - j <= T::TILE {
-                end - j
-            } else {
-                T::TILE.min((end - j).div_ceil(2))
-            };
-            match width {
-                5 if T::TILE >= 5 && ROWS <= 4 => self.tile::<T, ROWS, 5>(i, j),
-                4 if T::TILE >= 4 && ROWS <= 4 => self.tile::<T, ROWS, 4>(i, j),
-                3 if T::TILE >= 3 && ROWS <= 4 => self.tile::<T, ROWS, 3>(i, j),
-                2 if T::TILE >= 2 => self.tile::<T, ROWS, 2>(i, j),
-                _ => self.tile::<T, ROWS, 1>(i, j),
-            }
-            j += width;
-        }
-        ROWS
-    }
-
-    #[inline(always)]
-    fn tile<T: Lanes, const ROWS: usize, const WIDTH: usize>(&self, i: usize, j: usize) {
-        let (stride, mut sums) = (self.stride, [[T::zero(); WIDTH]; ROWS]);
-        // SAFETY: bounds checks here would halve the speed. Rows i..i + ROWS exist in `a` and `c`,
-        // the span lies within `a`'s depth, which is `b`'s rows, and vectors j..j + WIDTH lie
-        // within a padded row of `b` and of `c`.
-        unsafe {
-            let c = self.c.add(i * stride + j * T::COUNT);
-            if self.keep {
-                for (r, sum) in sums.iter_mut().enumerate() {
-                    *sum = Run::read(c.add(r * stride)).0;
-                }
-            }
-            for Term {
-                a,
-                b,
-                negated,
-                b_spans,
-            } in self.terms
-            {
-                let (mut from, mut to) = a.span(i, ROWS);
-                if let Some(spans) = b_spans.get(j..j + WIDTH).filter(|_| WIDTH > 1 && ROWS == 4) {
-                    let (first, end) = cover(spans);
-                    (from, to) = (from.max(first), to.min(end));
-                }
-                if from >= to {
-                    continue;
-                }
-                let strips = Strips {
-                    left: (a.data.as_ptr()).add(i * a.row_stride + from * a.depth_stride),
-                    left_strides: [a.row_stride, a.depth_stride],
-                    right: b.data.as_ptr().add(from * stride + j * T::COUNT),
-                    right_stride: stride,
-                    depth: to - from,
+    fn run<const KIND: u8>(&self, isa: Isa) {
+        choose!(isa, T => {
+            let (end, rows, mut first) = (self.stride / T::COUNT, self.a.rows, 0);
+            while first < end {
+                // A last panel of one vector would wait on its own sums, so the last two share evenly.
+                let next = match end - first {
+                    left if left <= T::TILE => end,
+                    left => first + T::TILE.min(left.div_ceil(2)),
                 };
-                match negated {
-                    true => T::add_product::<ROWS, WIDTH, true>(&mut sums, strips),
-                    false => T::add_product::<ROWS, WIDTH, false>(&mut sums, strips),
+                let mut top = 0;
+                // A triangle's panel narrows along the diagonal, until that would save no time.
+                while self.part == Part::Upper && next - first > 2 && T::COUNT > 1 {
+                    let bottom = rows.min((first + 1) * T::COUNT);
+                    self.panel::<T, KIND>(Panel { rows: (top, bottom), first }, next - first);
+                    (top, first) = (bottom, first + 1);
                 }
+                let bottom = match self.part {
+                    Part::All => rows,
+                    Part::Upper => rows.min(next * T::COUNT),
+                };
+                self.panel::<T, KIND>(Panel { rows: (top, bottom), first }, next - first);
+                first = next;
+            }
+        });
+    }
+
+    /// Each width is a function of its own, or each would set up the loops of all.
+    #[inline(always)]
+    fn panel<T: Lanes, const KIND: u8>(&self, panel: Panel, width: usize) {
+        macro_rules! of_width {
+            ($width:literal) => {
+                T::run(
+                    #[inline(always)]
+                    || self.tiles::<T, $width, KIND>(&panel),
+                )
+            };
+        }
+        match width {
+            5 if T::TILE >= 5 => of_width!(5),
+            4 if T::TILE >= 4 => of_width!(4),
+            3 if T::TILE >= 3 => of_width!(3),
+            2 if T::TILE >= 2 => of_width!(2),
+            _ => of_width!(1),
+        }
+    }
+
+    #[inline(always)]
+    fn tiles<T: Lanes, const WIDTH: usize, const KIND: u8>(&self, panel: &Panel) {
+        let (
+            Panel {
+                rows: (mut i, end),
+                first,
+            },
+            depth,
+        ) = (*panel, self.a.depth);
+        let span = match KIND {
+            SPARSE => cover(&self.spans[1][first..first + WIDTH]),
+            _ => (0, depth),
+        };
+        let (j, span) = (first * T::COUNT, (span.0, span.1.min(depth)));
+        // Narrow tiles take more rows, or they would wait on their own sums.
+        let is_narrow = T::TILE >= 3 && WIDTH <= 2;
+        while is_narrow && 2 * WIDTH <= T::TILE && matches!(end - i, 8 | 11..) {
+            i += self.tile::<T, 8, WIDTH, KIND>(i, j, span);
+        }
+        while end - i >= 4 && !(is_narrow && end - i == 6) {
+            i += self.tile::<T, 4, WIDTH, KIND>(i, j, span);
+        }
+        match end - i {
+            6 if is_narrow => self.tile::<T, 6, WIDTH, KIND>(i, j, span),
+            3 => self.tile::<T, 3, WIDTH, KIND>(i, j, span),
+            2 => self.tile::<T, 2, WIDTH, KIND>(i, j, span),
+            1 => self.tile::<T, 1, WIDTH, KIND>(i, j, span),
+            _ => 0,
+        };
+    }
+
+    /// The tile from row `i` and column `j`, where `b` is zero outside the span. Returns its rows.
+    #[inline(always)]
+    fn tile<T: Lanes, const ROWS: usize, const WIDTH: usize, const KIND: u8>(
+        &self,
+        i: usize,
+        j: usize,
+        (mut from, mut to): Span,
+    ) -> usize {
+        let (a, stride, mut sums) = (&self.a, self.stride, [[T::zero(); WIDTH]; ROWS]);
+        if KIND == SPARSE {
+            let (first, end) = cover(&self.spans[0][i..i + ROWS]);
+            (from, to) = (from.max(first), to.min(end));
+        } else if KIND == PLAIN && a.is_lower {
+            to = to.min(i + ROWS);
+        }
+        let keep = KIND == SPARSE || KIND == PAIRED || self.keep;
+        if from >= to && keep {
+            return ROWS;
+        }
+        let row_stride = if KIND == SPARSE || KIND == PAIRED {
+            1
+        } else {
+            a.row_stride
+        };
+        // SAFETY: bounds checks here would halve the speed. Rows i..i + ROWS exist in `a` and `c`,
+        // the span lies within `a`'s depth, which is `b`'s rows, and the vectors lie within a
+        // padded row of `b` and of `c`.
+        unsafe {
+            let c = self.c.add(i * stride + j);
+            for (r, sum) in sums.iter_mut().enumerate().filter(|_| keep) {
+                *sum = Run::read(c.add(r * stride)).0;
+            }
+            let strips = |[left, right]: [*const f64; 2]| Strips {
+                left: left.add(i * row_stride + from * a.depth_stride),
+                left_strides: [row_stride, a.depth_stride],
+                right: right.add(from * stride + j),
+                right_stride: stride,
+                depth: to - from,
+            };
+            let first = [a.data.as_ptr(), self.b];
+            match KIND {
+                _ if from >= to => {}
+                NEGATED => T::add_product::<ROWS, WIDTH, true>(&mut sums, strips(first)),
+                _ => T::add_product::<ROWS, WIDTH, false>(&mut sums, strips(first)),
+            }
+            if KIND == PAIRED {
+                T::add_product::<ROWS, WIDTH, false>(&mut sums, strips(self.second));
             }
             for (r, sum) in sums.iter().enumerate() {
                 Run(*sum).write(c.add(r * stride));
             }
         }
+        ROWS
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::simd::Isa;
 
     #[test]
     fn every_size_of_tile_skips_only_zeros_on_every_path() {
@@ -332,11 +336,11 @@ mod tests {
                 });
                 let vectors: Vec<_> = of_b.chunks(isa.lanes()).map(cover).collect();
                 let mut c = Mat::new(isa, rows, cols);
-                let term = minus(a.t().within(&of_a), &b).right_within(&vectors);
-                c.add_products(Part::All, &[term]);
+                c.add_sparse(Part::All, (&a, &of_a), (&b, &vectors));
+                c.add_pair(Part::All, [&a, &b], [&a, &b]);
                 for (i, j) in (0..rows * cols).map(|at| (at / cols, at % cols)) {
                     let right: f64 = (0..depth).map(|k| a[(k, i)] * b[(k, j)]).sum();
-                    assert_eq!(c[(i, j)], -right, "{isa:?}, {rows} × {cols}");
+                    assert_eq!(c[(i, j)], 3.0 * right, "{isa:?}, {rows} × {cols}");
                 }
             }
         }

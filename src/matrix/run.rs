@@ -5,27 +5,35 @@ use crate::simd::Lanes;
 #[derive(Clone, Copy)]
 pub(crate) struct Run<T, const WIDTH: usize>(pub [T; WIDTH]);
 
-/// Covers the vectors from `$first` up to `$end` with runs. The body sees each run's first column,
-/// and its width as a constant, so that its loops over rows have no loop inside them.
+/// Evaluates the body for the first run of `$count` vectors, with its width as a constant, so that
+/// loops over rows have no loop inside them. It gives that width.
+macro_rules! with_width {
+    ($count:expr, $width:ident => $body:expr) => {
+        match $count {
+            0 | 1 => with_width!(@ 1, $width, $body),
+            2 => with_width!(@ 2, $width, $body),
+            3 => with_width!(@ 3, $width, $body),
+            4 | 7 | 8 => with_width!(@ 4, $width, $body),
+            5 | 9 | 10 => with_width!(@ 5, $width, $body),
+            _ => with_width!(@ 6, $width, $body),
+        }
+    };
+    (@ $count:literal, $width:ident, $body:expr) => {{
+        const $width: usize = $count;
+        $body;
+        $width
+    }};
+}
+pub(crate) use with_width;
+
+/// Covers the vectors from `$first` up to `$end` with runs. The body sees each run's first column.
 macro_rules! runs {
     ($first:expr, $end:expr, |$column:ident, $width:ident| $body:expr) => {{
         let (mut at, end): (usize, usize) = ($first, $end);
         while at < end {
             let $column = at * T::COUNT;
-            at += match end - at {
-                1 => runs!(@ 1, $width, $body),
-                2 => runs!(@ 2, $width, $body),
-                3 => runs!(@ 3, $width, $body),
-                4 | 7 | 8 => runs!(@ 4, $width, $body),
-                5 | 9 | 10 => runs!(@ 5, $width, $body),
-                _ => runs!(@ 6, $width, $body),
-            };
+            at += { use $crate::matrix::with_width; with_width!(end - at, $width => $body) };
         }
-    }};
-    (@ $count:literal, $width:ident, $body:expr) => {{
-        const $width: usize = $count;
-        $body;
-        $width
     }};
 }
 pub(crate) use runs;
@@ -48,7 +56,7 @@ impl<T: Lanes, const WIDTH: usize> Run<T, WIDTH> {
     /// # Safety
     /// `from` must point to as many numbers as the run has.
     #[inline(always)]
-    pub(super) unsafe fn read(from: *const f64) -> Self {
+    pub unsafe fn read(from: *const f64) -> Self {
         let mut run = Self::zero();
         for (w, to) in run.0.iter_mut().enumerate() {
             // SAFETY: the caller's.
@@ -67,38 +75,56 @@ impl<T: Lanes, const WIDTH: usize> Run<T, WIDTH> {
     /// # Safety
     /// As for `read`.
     #[inline(always)]
-    pub(super) unsafe fn write(self, to: *mut f64) {
+    pub unsafe fn write(self, to: *mut f64) {
         for w in 0..WIDTH {
             // SAFETY: the caller's.
             unsafe { to.cast::<T>().add(w).write_unaligned(self.0[w]) };
         }
     }
 
-    /// As `load`, from a list that may end inside the last vector.
+    /// As `read`, from `len` numbers that may end inside the last vector. Lanes past them are zero.
+    ///
+    /// # Safety
+    /// They must reach that vector.
     #[inline(always)]
-    pub fn load_part(from: &[f64]) -> Self {
-        if from.len() >= Self::LEN {
-            return Self::load(from);
+    pub unsafe fn read_part(from: *const f64, len: usize) -> Self {
+        let (mut run, last) = (Self::zero(), Self::LEN - T::COUNT);
+        // SAFETY: the caller's.
+        unsafe {
+            for w in 0..WIDTH - 1 {
+                run.0[w] = from.cast::<T>().add(w).read_unaligned();
+            }
+            let tail = std::slice::from_raw_parts(from.add(last), len.min(Self::LEN) - last);
+            run.0[WIDTH - 1] = T::load_part(tail);
         }
-        let (mut run, (whole, tail)) = (Self::zero(), from.split_at(Self::LEN - T::COUNT));
-        for w in 0..WIDTH - 1 {
-            run.0[w] = T::load(&whole[w * T::COUNT..]);
-        }
-        run.0[WIDTH - 1] = T::load_part(tail);
         run
     }
 
-    /// As `store`, to a list that may end inside the last vector.
+    /// The reverse.
+    ///
+    /// # Safety
+    /// As for `read_part`.
     #[inline(always)]
-    pub fn store_part(self, to: &mut [f64]) {
-        if to.len() >= Self::LEN {
-            return self.store(to);
+    pub unsafe fn write_part(self, to: *mut f64, len: usize) {
+        let last = Self::LEN - T::COUNT;
+        // SAFETY: the caller's.
+        unsafe {
+            for w in 0..WIDTH - 1 {
+                to.cast::<T>().add(w).write_unaligned(self.0[w]);
+            }
+            let tail = std::slice::from_raw_parts_mut(to.add(last), len.min(Self::LEN) - last);
+            self.0[WIDTH - 1].store_part(tail);
         }
-        let (whole, tail) = to.split_at_mut(Self::LEN - T::COUNT);
-        for w in 0..WIDTH - 1 {
-            self.0[w].store(&mut whole[w * T::COUNT..]);
+    }
+
+    /// The products with `other`, summed lane by lane.
+    #[inline(always)]
+    pub fn dot(self, other: Self) -> T {
+        let mut sum = self.0[0] * other.0[0];
+        for w in 1..WIDTH {
+            sum = self.0[w].mul_add(other.0[w], sum);
         }
-        self.0[WIDTH - 1].store_part(tail);
+        sum
     }
 
     /// For the run that starts at column `first`: `then` in this column, and itself in the others.

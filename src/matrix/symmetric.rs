@@ -2,7 +2,7 @@
 //!
 //! Each writes whole vectors, or the next load of one would wait for a narrower store.
 
-use super::Mat;
+use super::{Mat, Run};
 use crate::simd::{Lanes, MAX_LANES, dispatch};
 
 /// Windows on these are the rows of the identity, and of a triangle of ones with half its diagonal.
@@ -19,11 +19,18 @@ fn on_diagonal<T: Lanes>(i: usize, pattern: &[f64; 15]) -> (usize, T) {
 impl Mat {
     pub fn add_diagonal(&mut self, values: &[f64]) {
         let (isa, stride, values) = (self.isa, self.stride, &values[..self.rows]);
-        let all = self.padded_mut();
-        dispatch!(isa, T => for (i, &value) in values.iter().enumerate() {
-            let (first, unit) = on_diagonal::<T>(i, &UNIT);
-            let part = &mut all[i * stride + first..];
-            unit.mul_add(T::splat(value), T::load(part)).store(part);
+        assert!(self.rows <= stride);
+        let all = self.padded_mut().as_mut_ptr();
+        dispatch!(isa, T => for (block, values) in values.chunks(T::COUNT).enumerate() {
+            for lane in (0..T::COUNT).take_while(|&lane| lane < values.len()) {
+                // SAFETY: the row exists, and the vector holds its diagonal entry. A bounds check
+                // would cost more than the sum.
+                unsafe {
+                    let to = all.add(block * T::COUNT * (stride + 1) + lane * stride);
+                    let unit = Run([on_diagonal::<T>(lane, &UNIT).1]);
+                    Run::read(to).plus(values[lane], unit).write(to);
+                }
+            }
         });
     }
 
@@ -54,31 +61,41 @@ fn mirror<T: Lanes>(data: &mut [f64], n: usize, stride: usize) {
     // SAFETY: every row is below n, and every vector starts at a multiple of the lanes below n.
     // Bounds checks would cost more than the moves.
     unsafe {
-        let at = |i: usize, j: usize| data.add(i * stride + j).cast::<T>();
         for i in (0..n).step_by(T::COUNT) {
-            let (mut block, rows) = ([T::zero(); MAX_LANES], n - i);
-            for j in (0..i).step_by(T::COUNT) {
-                for (k, to) in block[..T::COUNT].iter_mut().enumerate() {
-                    *to = at(j + k, i).read_unaligned();
-                }
-                T::transpose(&mut block);
-                for (k, &from) in block[..T::COUNT].iter().enumerate() {
-                    if k < rows {
-                        at(i + k, j).write_unaligned(from);
-                    }
-                }
+            // With all its rows, a block has no branch in it.
+            match n - i >= T::COUNT {
+                true => mirror_rows::<T>(data, i, T::COUNT, stride),
+                false => mirror_rows::<T>(data, i, n - i, stride),
             }
-            for (k, to) in block[..T::COUNT].iter_mut().enumerate() {
-                *to = at(i + k.min(rows - 1), i).read_unaligned();
+        }
+    }
+}
+
+/// Fills in up to a vector's worth of rows from `first` on, which must exist.
+#[inline(always)]
+unsafe fn mirror_rows<T: Lanes>(data: *mut f64, first: usize, rows: usize, stride: usize) {
+    // SAFETY: the caller's.
+    unsafe {
+        let (mut from, mut to) = (data.add(first), data.add(first * stride));
+        let mut block = [T::zero(); MAX_LANES];
+        for _ in 0..first / T::COUNT {
+            for (k, block) in block[..T::COUNT].iter_mut().enumerate() {
+                *block = from.add(k * stride).cast::<T>().read();
             }
-            let upper = block;
             T::transpose(&mut block);
-            for k in 1..T::COUNT {
-                if k < rows {
-                    let row = T::splat(k as f64).if_above(T::places(), block[k], upper[k]);
-                    at(i + k, i).write_unaligned(row);
-                }
+            for k in (0..T::COUNT).filter(|&k| k < rows) {
+                to.add(k * stride).cast::<T>().write(block[k]);
             }
+            (from, to) = (from.add(T::COUNT * stride), to.add(T::COUNT));
+        }
+        for (k, block) in block[..T::COUNT].iter_mut().enumerate() {
+            *block = to.add(k.min(rows - 1) * stride).cast::<T>().read();
+        }
+        let upper = block;
+        T::transpose(&mut block);
+        for k in (1..T::COUNT).filter(|&k| k < rows) {
+            let row = T::splat(k as f64).if_above(T::places(), block[k], upper[k]);
+            to.add(k * stride).cast::<T>().write(row);
         }
     }
 }

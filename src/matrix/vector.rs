@@ -1,24 +1,20 @@
 //! Products of matrices with vectors.
 
-use super::{Mat, Run, runs};
-use crate::simd::{Lanes, dispatch};
+use super::{Mat, Run, runs, with_width};
+use crate::simd::{Isa, Lanes, dispatch};
 
 impl Mat {
     /// Writes the squared length of each row.
     pub fn row_squares(&self, squares: &mut [f64]) {
-        dispatch!(self.isa, T => for (i, squares) in squares[..self.rows].chunks_mut(4).enumerate() {
-            let (mut sums, mut rows) = ([T::zero(); 4], [&[][..]; 4]);
-            for (r, row) in rows.iter_mut().enumerate() {
-                *row = self.row((4 * i + r).min(self.rows - 1));
+        let squares = &mut squares[..self.rows];
+        squares.fill(0.0);
+        dispatch!(self.isa, T => runs!(0, self.stride / T::COUNT, |j, WIDTH| {
+            for (sum, row) in squares.iter_mut().zip(self.padded().chunks_exact(self.stride)) {
+                // SAFETY: the row's numbers reach the last vector of the run.
+                let run = unsafe { Run::<T, WIDTH>::read_part(row.as_ptr().add(j), self.cols - j) };
+                *sum += run.dot(run).sum();
             }
-            // SAFETY: each is a row of `cols` numbers.
-            unsafe {
-                across(rows.map(<[f64]>::as_ptr), rows[0], #[inline(always)] |r, entries: T, _| {
-                    sums[r] = entries.mul_add(entries, sums[r]);
-                });
-            }
-            squares.iter_mut().zip(T::sums(sums)).for_each(|(to, sum)| *to = sum);
-        });
+        }));
     }
 
     /// Multiplies each column by its factor.
@@ -60,127 +56,157 @@ pub(crate) enum Start<'a> {
     From(&'a [f64]),
 }
 
-impl Start<'_> {
-    /// Its run from number `first` on, for the destination `y`.
-    #[inline(always)]
-    fn run<T: Lanes, const WIDTH: usize>(self, y: &[f64], first: usize) -> Run<T, WIDTH> {
-        match self {
-            Self::Zero => Run::zero(),
-            Self::Kept => Run::load_part(&y[first..]),
-            Self::From(list) => Run::load_part(&list[first..y.len()]),
-        }
-    }
-}
-
 /// `y = start + sign · Σ A x`, for at least one A. Lists may be longer than the matrices need.
 #[inline(always)]
-pub(crate) fn combine(y: &mut [f64], start: Start<'_>, sign: f64, terms: &[(&Mat, &[f64])]) {
-    let (isa, y) = (terms[0].0.isa, &mut y[..terms[0].0.rows]);
-    dispatch!(isa, T => {
-        let mut first = 0;
-        while first < y.len() {
-            first += match y.len() - first {
-                1 => combine_rows::<T, 1>(y, first, start, sign, terms),
-                2 => combine_rows::<T, 2>(y, first, start, sign, terms),
-                3 | 5 => combine_rows::<T, 3>(y, first, start, sign, terms),
-                4 | 7 | 8 => combine_rows::<T, 4>(y, first, start, sign, terms),
-                _ => combine_rows::<T, 6>(y, first, start, sign, terms),
-            };
-        }
-    });
-}
-
-/// [`combine`] for `ROWS` rows from `first` on. It returns their number.
-#[inline(always)]
-fn combine_rows<T: Lanes, const ROWS: usize>(
-    y: &mut [f64],
-    first: usize,
-    start: Start<'_>,
-    sign: f64,
-    terms: &[(&Mat, &[f64])],
-) -> usize {
-    let mut sums = [[T::zero(); 4]; 2];
-    for (a, x) in terms {
-        assert!(a.rows == y.len());
-        let mut rows = [a.padded().as_ptr().wrapping_add(first * a.stride); ROWS];
-        for r in 1..ROWS {
-            rows[r] = rows[r - 1].wrapping_add(a.stride);
-        }
-        // SAFETY: `a` has these rows, of `cols` numbers each.
-        unsafe {
-            across(
-                rows,
-                &x[..a.cols],
-                #[inline(always)]
-                |r, entries: T, x| {
-                    sums[r / 4][r % 4] = entries.mul_add(x, sums[r / 4][r % 4]);
-                },
-            );
-        }
-    }
-    let (sums, y) = (
-        [T::sums(sums[0]), T::sums(sums[1])],
-        &mut y[first..][..ROWS],
-    );
-    let mut all = [0.0; ROWS];
-    match start {
-        Start::Zero => {}
-        Start::Kept => all.copy_from_slice(y),
-        Start::From(list) => all.copy_from_slice(&list[first..][..ROWS]),
-    }
-    for r in 0..ROWS {
-        y[r] = all[r] + sign * sums[r / 4][r % 4];
-    }
-    ROWS
-}
-
-/// Visits each vector of each row, with the row's index and the same vector of `x`. Lanes past the
-/// end are zero.
-///
-/// # Safety
-/// Each row must be as long as `x`. Bounds checks would cost more than the arithmetic.
-#[inline(always)]
-unsafe fn across<T: Lanes, const ROWS: usize>(
-    rows: [*const f64; ROWS],
-    x: &[f64],
-    mut visit: impl FnMut(usize, T, T),
-) {
-    let (whole, tail) = x.split_at(x.len() - x.len() % T::COUNT);
-    for (j, x) in whole.chunks_exact(T::COUNT).enumerate() {
-        for (r, row) in rows.iter().enumerate() {
-            // SAFETY: the caller's.
-            visit(
-                r,
-                unsafe { row.cast::<T>().add(j).read_unaligned() },
-                T::load(x),
-            );
-        }
-    }
-    if !tail.is_empty() {
-        for (r, row) in rows.iter().enumerate() {
-            // SAFETY: the caller's.
-            let rest = unsafe { std::slice::from_raw_parts(row.add(whole.len()), tail.len()) };
-            visit(r, T::load_part(rest), T::load_part(tail));
-        }
+pub(crate) fn combine(y: &mut [f64], mut start: Start<'_>, sign: f64, terms: &[(&Mat, &[f64])]) {
+    for &(a, x) in terms {
+        let job = Job::new(&mut y[..a.rows], start, sign, a, &x[..a.cols]);
+        job.run::<false>(a.isa);
+        start = Start::Kept;
     }
 }
 
 /// `y = start + Σ factor · Aᵀ x`, for at least one A. Lists may be longer than the matrices need.
 #[inline(always)]
-pub(crate) fn combine_transposed(y: &mut [f64], start: Start<'_>, terms: &[(f64, &Mat, &[f64])]) {
-    let (isa, cols, stride) = (terms[0].1.isa, terms[0].1.cols, terms[0].1.stride);
-    let y = &mut y[..cols];
-    dispatch!(isa, T => runs!(0, stride / T::COUNT, |j, WIDTH| {
-        let mut all = start.run::<T, WIDTH>(y, j);
-        for &(factor, a, x) in terms {
-            assert!(a.stride == stride);
-            let (mut sum, rows) = (Run::zero(), a.padded().as_ptr());
-            for (i, &x) in x[..a.rows].iter().enumerate() {
-                // SAFETY: the run lies within a padded row. A bounds check would cost as much as it.
-                sum = sum.plus(x, unsafe { Run::read(rows.add(i * stride + j)) });
-            }
-            all = all.plus(factor, sum);
+pub(crate) fn combine_transposed(
+    y: &mut [f64],
+    mut start: Start<'_>,
+    terms: &[(f64, &Mat, &[f64])],
+) {
+    for &(factor, a, x) in terms {
+        let job = Job::new(&mut y[..a.cols], start, factor, a, &x[..a.rows]);
+        job.run::<true>(a.isa);
+        start = Start::Kept;
+    }
+}
+
+/// One product whose sizes are checked. At a robot's sizes, checks in its loops would cost more than
+/// the arithmetic.
+struct Job {
+    y: *mut f64,
+    /// As long as `y`, or null for zeros.
+    start: *const f64,
+    factor: f64,
+    a: *const f64,
+    rows: usize,
+    cols: usize,
+    stride: usize,
+    x: *const f64,
+}
+
+impl Job {
+    #[inline(always)]
+    fn new(y: &mut [f64], start: Start<'_>, factor: f64, a: &Mat, x: &[f64]) -> Self {
+        let (len, y) = (y.len(), y.as_mut_ptr());
+        Self {
+            y,
+            start: match start {
+                Start::Zero => std::ptr::null(),
+                Start::Kept => y,
+                Start::From(list) => list[..len].as_ptr(),
+            },
+            factor,
+            a: a.padded().as_ptr(),
+            rows: a.rows,
+            cols: a.cols,
+            stride: a.stride,
+            x: x.as_ptr(),
         }
-        all.store_part(&mut y[j..]);
-    }));
+    }
+
+    /// Takes A's columns a run at a time.
+    #[inline(always)]
+    fn run<const TRANSPOSED: bool>(mut self, isa: Isa) {
+        loop {
+            let job = &self;
+            // SAFETY: the pointers have the sizes that `new` was given, less the runs that are done.
+            let done = dispatch!(isa, T => with_width!(job.cols.div_ceil(T::COUNT), WIDTH => unsafe {
+                match TRANSPOSED {
+                    true => job.down::<T, WIDTH>(),
+                    false => job.along::<T, WIDTH>(),
+                }
+            }) * T::COUNT);
+            if done >= self.cols {
+                return;
+            }
+            (self.a, self.cols) = (self.a.wrapping_add(done), self.cols - done);
+            if TRANSPOSED {
+                let skipped = if self.start.is_null() { 0 } else { done };
+                (self.y, self.start) =
+                    (self.y.wrapping_add(done), self.start.wrapping_add(skipped));
+            } else {
+                (self.x, self.start) = (self.x.wrapping_add(done), self.y);
+            }
+        }
+    }
+
+    /// The first run's part of A x.
+    #[inline(always)]
+    unsafe fn along<T: Lanes, const WIDTH: usize>(&self) {
+        let Self {
+            y,
+            start,
+            factor,
+            mut a,
+            rows,
+            cols,
+            stride,
+            x,
+        } = *self;
+        // SAFETY: the caller's.
+        unsafe {
+            let (x, mut i) = (Run::<T, WIDTH>::read_part(x, cols), 0);
+            while i + 4 <= rows {
+                let mut sums = [T::zero(); 4];
+                for sum in &mut sums {
+                    *sum = Run::read_part(a, cols).dot(x);
+                    a = a.wrapping_add(stride);
+                }
+                let mut all = match start.is_null() {
+                    true => [0.0; 4],
+                    false => start.add(i).cast::<[f64; 4]>().read(),
+                };
+                for (all, sum) in all.iter_mut().zip(T::sums(sums)) {
+                    *all += factor * sum;
+                }
+                y.add(i).cast::<[f64; 4]>().write(all);
+                i += 4;
+            }
+            for i in (i..i + 3).take_while(|&i| i < rows) {
+                let before = if start.is_null() { 0.0 } else { *start.add(i) };
+                *y.add(i) = before + factor * Run::read_part(a, cols).dot(x).sum();
+                a = a.wrapping_add(stride);
+            }
+        }
+    }
+
+    /// The first run of Aᵀ x.
+    #[inline(always)]
+    unsafe fn down<T: Lanes, const WIDTH: usize>(&self) {
+        let Self {
+            y,
+            start,
+            factor,
+            a,
+            rows,
+            cols,
+            stride,
+            x,
+        } = *self;
+        if cols == 0 {
+            return;
+        }
+        // SAFETY: the caller's. The run lies within a padded row.
+        unsafe {
+            let mut sum = Run::<T, WIDTH>::zero();
+            for i in 0..rows {
+                sum = sum.plus(*x.add(i), Run::read(a.add(i * stride)));
+            }
+            match start.is_null() {
+                true => sum.times(factor),
+                false => Run::read_part(start, cols).plus(factor, sum),
+            }
+            .write_part(y, cols);
+        }
+    }
 }

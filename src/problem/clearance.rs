@@ -14,7 +14,8 @@ use crate::geometry::{Checker, Geometry, Pair, Rows, are_alike, interpolate};
 use crate::lq::Stage;
 use crate::matrix::dot;
 use crate::solver::Node;
-use crate::spatial::lie::{Jacobian, log, quaternion};
+use crate::spatial::lie::{log, quaternion};
+use crate::spatial::{Jacobian, V3};
 
 pub(super) const SLOTS: usize = 5;
 /// Pairs further apart than this, in metres, have no row.
@@ -336,10 +337,9 @@ impl Clearance {
                 }
                 if !pick.anchor.is_empty() {
                     pick.offset(node, &mut self.offset);
-                    let slope =
-                        Jacobian::of_log(Vector3::from_column_slice(&self.offset[3..6])).matrix();
-                    let turned = slope.tr_mul(&Vector3::from_column_slice(&row[3..6]));
-                    row[3..6].copy_from_slice(turned.as_slice());
+                    let slope = Jacobian::of_log(V3::from_slice(&self.offset[3..])).matrix();
+                    let turned = slope.apply_transposed(V3::from_slice(&row[3..]));
+                    row[3..6].copy_from_slice(&turned.array());
                 }
             }
         }

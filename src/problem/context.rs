@@ -3,7 +3,7 @@
 use super::layout::{Kind, Layout, List, Posed, Role};
 use super::objective::{state_terms, yield_to_start};
 use super::task::Task;
-use super::{Problem, Weight, integrator};
+use super::{Problem, Weight, batch};
 use crate::dynamics::{Curvature, Hold, Tree};
 use crate::lq::Shape;
 use crate::solver::{Pin, Size, Terms};
@@ -105,7 +105,7 @@ impl Context {
         let phase = self.phase_of[node];
         let is_impact = (self.problem.phases.get(phase)).is_some_and(|phase| phase.impact);
         let passes = if is_impact { 3 } else { 1 };
-        let base = usize::from(self.tree.floating) * integrator::CURVATURE_ENTRIES;
+        let base = usize::from(self.tree.floating) * batch::CURVATURE_ENTRIES;
         Size {
             shape: self.layout(node).shape,
             pins: self.terms(node).pins.len(),

@@ -134,9 +134,13 @@ impl<'a> Posed<'a> {
 
     /// The terms whose rows are outputs, whole, each with its first row among them.
     pub fn tasks(self, kind: Kind, layout: &Layout) -> impl Iterator<Item = (&'a Term, usize)> {
-        let outputs = layout.shape.first_output();
-        let tasks = self.signals(kind, layout).filter(|entry| entry.0.is_task());
-        tasks.filter_map(move |(term, _, signals)| Some((term.whole(), signals?.start - outputs)))
+        let mut end = layout.efforts().end - layout.shape.first_output();
+        let tasks = self.terms(kind).filter(|entry| entry.0.is_task());
+        tasks.map(move |(term, _)| {
+            let first = end;
+            end += term.whole().rows(self.problem, &[]);
+            (term.whole(), first)
+        })
     }
 
     pub fn layout(self, kind: Kind) -> Layout {

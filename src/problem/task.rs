@@ -8,8 +8,7 @@ use super::Term;
 use crate::dynamics::kinematics::{centre_of_mass, centre_of_mass_rate};
 use crate::dynamics::{Curvature, Data, Site, Tree};
 use crate::simd::Lanes;
-use crate::spatial::lie::Jacobian;
-use crate::spatial::{LogSlope, M3, Six, V3};
+use crate::spatial::{Jacobian, M3, Six, V3};
 
 /// Three rows of a term.
 #[derive(Clone, Copy)]
@@ -115,7 +114,7 @@ impl<'a> Task<'a> {
                 }
             }
             Self::Rotation(site, _) => {
-                let (rotation, slope) = (data.rotation(site), LogSlope::new(rows));
+                let (rotation, slope) = (data.rotation(site), Jacobian::of_log(rows));
                 for &k in &tree.links[site.link].support {
                     let turn = rotation.apply_transposed(data.freedoms[k].axis.ang);
                     add_column(jacobian, tree.freedoms[k].column, slope.apply(turn));
@@ -244,6 +243,7 @@ fn rotation_error_curvature(
     error: Vector3<f64>,
     weights: &Vector3<f64>,
 ) -> Matrix3<f64> {
-    let of_log = Jacobian::of_log(error);
-    rotation * of_log.transposed_slope(weights) * of_log.matrix() * rotation.transpose()
+    let of_log = Jacobian::<f64>::of_log(V3::splat(&error));
+    let own = (of_log.transposed_slope(V3::splat(weights))).compose(&of_log.matrix());
+    rotation * own.lane(0) * rotation.transpose()
 }

@@ -259,15 +259,7 @@ impl Transcription for RobotTranscription {
             (nodes, &mut *stages),
             &|crew, (nodes, stages)| {
                 crew.for_each(|kernel, first, range| {
-                    let (nodes, stages) = (&nodes[range.clone()], &mut stages[range]);
-                    kernel.linearize(context, first, nodes, stages);
-                    for ((node, stage), &phase) in
-                        nodes.iter().zip(stages).zip(&context.phase_of[first..])
-                    {
-                        if let Transition::Integrator(jacobians) = &mut stage.transition {
-                            integrator::linearize(&context.problem.phases[phase], node, jacobians);
-                        }
-                    }
+                    kernel.linearize(context, first, &nodes[range.clone()], &mut stages[range]);
                 });
             },
         );

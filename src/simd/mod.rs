@@ -2,7 +2,7 @@
 //!
 //! Code that is generic over [`Lanes`] must be `#[inline(always)]` down from a call of
 //! [`Lanes::run`], which is what compiles it for the wider instructions. A new instruction set is
-//! one more implementation of the trait and one more arm of [`dispatch!`].
+//! one more implementation of the trait and one more arm of [`choose!`].
 
 #[cfg(all(target_arch = "aarch64", target_feature = "neon"))]
 mod neon;
@@ -91,8 +91,9 @@ impl Isa {
     }
 }
 
-/// Evaluates an expression with `$lanes` as the lane type of `$isa`, compiled for that set.
-macro_rules! dispatch {
+/// Evaluates an expression with `$lanes` as the lane type of `$isa`. Its arithmetic belongs in
+/// calls of [`Lanes::run`].
+macro_rules! choose {
     ($isa:expr, $lanes:ident => $body:expr) => {
         match $isa {
             #[cfg(target_arch = "x86_64")]
@@ -101,7 +102,7 @@ macro_rules! dispatch {
                 struct Proof;
                 // SAFETY: only this arm can name the type, and the set was detected.
                 unsafe impl $crate::simd::HasAvx512 for Proof {}
-                dispatch!(@ $crate::simd::Avx512<Proof>, $lanes => $body)
+                $crate::simd::choose!(@ $crate::simd::Avx512<Proof>, $lanes => $body)
             }
             #[cfg(target_arch = "x86_64")]
             $crate::simd::Isa::Avx2(_) => {
@@ -109,21 +110,29 @@ macro_rules! dispatch {
                 struct Proof;
                 // SAFETY: only this arm can name the type, and the set was detected.
                 unsafe impl $crate::simd::HasAvx2 for Proof {}
-                dispatch!(@ $crate::simd::Avx2<Proof>, $lanes => $body)
+                $crate::simd::choose!(@ $crate::simd::Avx2<Proof>, $lanes => $body)
             }
             #[cfg(all(target_arch = "aarch64", target_feature = "neon"))]
-            $crate::simd::Isa::Neon => dispatch!(@ $crate::simd::Neon, $lanes => $body),
-            $crate::simd::Isa::Portable => dispatch!(@ $crate::simd::Portable, $lanes => $body),
-            $crate::simd::Isa::Scalar => dispatch!(@ f64, $lanes => $body),
+            $crate::simd::Isa::Neon => $crate::simd::choose!(@ $crate::simd::Neon, $lanes => $body),
+            $crate::simd::Isa::Portable => $crate::simd::choose!(@ $crate::simd::Portable, $lanes => $body),
+            $crate::simd::Isa::Scalar => $crate::simd::choose!(@ f64, $lanes => $body),
         }
     };
     (@ $type:ty, $lanes:ident => $body:expr) => {{
         type $lanes = $type;
-        <$lanes as $crate::simd::Lanes>::run(
+        $body
+    }};
+}
+pub(crate) use choose;
+
+/// The same, compiled for that set.
+macro_rules! dispatch {
+    ($isa:expr, $lanes:ident => $body:expr) => {
+        $crate::simd::choose!($isa, $lanes => <$lanes as $crate::simd::Lanes>::run(
             #[inline(always)]
             || $body,
-        )
-    }};
+        ))
+    };
 }
 pub(crate) use dispatch;
 

@@ -27,7 +27,8 @@ impl Solver {
     pub fn follow(&mut self, problem: &mut dyn Transcription, gap: f64) -> Option<Summary> {
         let (began, trial) = (Instant::now(), &mut self.search.trial);
         let (iterate, model) = (&mut self.iterate, &mut self.model);
-        model.linearize(problem, &iterate.nodes, Aim::Exact);
+        model.linearize(problem, &iterate.nodes);
+        model.find_bases(Aim::Exact);
         model.expand(problem, iterate, Aim::Exact, 0.0);
         let stiffness = TUNING.stiffness * iterate.scale;
         model.factorize(false, Aim::Exact, stiffness).ok()?;

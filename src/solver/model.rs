@@ -34,7 +34,7 @@ pub(super) struct Model {
 struct Chunk {
     nodes: Range<usize>,
     /// Each has room for a node's signals or rows.
-    spare: [Vec<f64>; 3],
+    spare: [Vec<f64>; 2],
     result: f64,
 }
 
@@ -141,18 +141,22 @@ impl Model {
         self.riccati.reshape(&self.stages);
     }
 
-    /// Finds the Jacobians and the nullspaces.
-    pub fn linearize(&mut self, problem: &mut dyn Transcription, nodes: &[Node], aim: Aim) {
+    /// Finds the Jacobians.
+    pub fn linearize(&mut self, problem: &mut dyn Transcription, nodes: &[Node]) {
         let began = Instant::now();
         problem.linearize(nodes, &mut self.stages);
-        let between = Instant::now();
+        self.timing.dynamics += began.elapsed();
+    }
+
+    /// Finds their nullspaces.
+    pub fn find_bases(&mut self, aim: Aim) {
+        let began = Instant::now();
         let softness = Softness {
             weak: TUNING.weak_row,
             price: TUNING.row_price * aim.price().unwrap_or(0.0),
         };
         self.riccati.find_bases(&self.stages, softness);
-        self.timing.dynamics += between - began;
-        self.timing.nullspaces += between.elapsed();
+        self.timing.nullspaces += began.elapsed();
     }
 
     /// Whether any node's control leaves some of its rows.
@@ -166,7 +170,7 @@ impl Model {
         let Some(is_soft) = self.riccati.leaves_rows(k, &self.stages[k]) else {
             return (rows, &[]);
         };
-        let [removed, left, _] = &mut self.chunks[0].spare;
+        let [removed, left] = &mut self.chunks[0].spare;
         let (removed, left) = (&mut removed[..rows.len()], &mut left[..rows.len()]);
         left.copy_from_slice(rows);
         self.riccati.keep_leftover(k, &self.stages[k], left);
@@ -331,13 +335,13 @@ impl Model {
     pub fn stationarity(&mut self, problem: &dyn Transcription, iterate: &Iterate) -> f64 {
         let Iterate { barrier, pins, .. } = iterate;
         let (began, steps, pulled) = (Instant::now(), &self.steps, &self.pulled);
-        let at_node = |k: usize, stage: &Stage, [by_signal, by_x, by_u]: &mut [Vec<f64>; 3]| {
+        let at_node = |k: usize, stage: &Stage, [by_signal, both]: &mut [Vec<f64>; 2]| {
             let (step, shape) = (&steps[k], stage.shape);
-            let (by_signal, by_x, by_u) = (
+            let (by_signal, both) = (
                 &mut by_signal[..shape.signals()],
-                &mut by_x[..shape.nx],
-                &mut by_u[..shape.nu],
+                &mut both[..shape.first_output()],
             );
+            let (by_x, by_u) = both.split_at_mut(shape.nx);
             by_signal.copy_from_slice(&pulled[k]);
             barrier.push(problem, k, &barrier.next_dual, by_signal);
             pins.push(problem, k, Pull::Next, by_signal);
@@ -347,7 +351,7 @@ impl Model {
                 return worst(by_u);
             }
             add_scaled(by_x, -1.0, &steps[k - 1].costate);
-            worst(by_u).max(worst(by_x))
+            worst(both)
         };
         share_out(
             self.chunks.len() > 1,

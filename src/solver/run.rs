@@ -3,7 +3,9 @@
 use std::ops::ControlFlow::{self, Break, Continue};
 use std::time::{Duration, Instant};
 
+use super::iterate::Iterate;
 use super::measure::Measure;
+use super::model::Model;
 use super::pricing::{Aim, Change, Pricing, Progress};
 use super::regularization::Stride;
 use super::tuning::TUNING;
@@ -114,10 +116,12 @@ impl Solver {
             iterate.barrier.reseat();
             best.outdate();
         }
-        model.linearize(problem, &iterate.nodes, aim);
-        if model.leaves_rows() {
-            iterate.measure =
-                Measure::of(problem, &iterate.nodes, &mut iterate.barrier, Some(model));
+        model.linearize(problem, &iterate.nodes);
+        // Rows that depend on each other are measured by their nullspaces. Others need those only
+        // for a step.
+        let were_dependent = model.leaves_rows();
+        if were_dependent {
+            find_bases(problem, iterate, model, aim);
         }
         *report = next_report(report, &iterate.measure);
 
@@ -130,6 +134,9 @@ impl Solver {
                 report.kkt_residual = residual;
                 return Break(Status::Converged);
             }
+        }
+        if !were_dependent {
+            find_bases(problem, iterate, model, aim);
         }
         let direction = match finder.find(problem, iterate, model, aim, settings) {
             Ok(direction) => direction,
@@ -247,6 +254,13 @@ impl Solver {
             elapsed: began.elapsed(),
             timing: self.model.timing,
         }
+    }
+}
+
+fn find_bases(problem: &dyn Transcription, iterate: &mut Iterate, model: &mut Model, aim: Aim) {
+    model.find_bases(aim);
+    if model.leaves_rows() {
+        iterate.measure = Measure::of(problem, &iterate.nodes, &mut iterate.barrier, Some(model));
     }
 }
 

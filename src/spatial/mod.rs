@@ -9,7 +9,7 @@ mod turn;
 pub(crate) use inertia::{Coriolis, SpatialInertia};
 pub(crate) use six::Six;
 pub(crate) use three::{M3, Sym3, V3};
-pub(crate) use turn::LogSlope;
+pub(crate) use turn::{Jacobian, turned};
 
 /// Implements sums, differences and scaling field by field.
 macro_rules! linear {

@@ -35,6 +35,11 @@ impl<T: Lanes> V3<T> {
     }
 
     #[inline(always)]
+    pub fn array(self) -> [T; 3] {
+        [self.x, self.y, self.z]
+    }
+
+    #[inline(always)]
     pub fn lane(&self, lane: usize) -> Vector3<f64> {
         Vector3::new(
             self.x.lanes()[lane],
@@ -127,6 +132,48 @@ impl<T: Lanes> M3<T> {
     #[inline(always)]
     pub fn lane(&self, lane: usize) -> Matrix3<f64> {
         Matrix3::from_columns(&[self.x.lane(lane), self.y.lane(lane), self.z.lane(lane)])
+    }
+
+    /// `diagonal · 1 + [cross]`
+    #[inline(always)]
+    pub fn skewed(diagonal: T, cross: V3<T>) -> Self {
+        Self {
+            x: V3::new(diagonal, cross.z, -cross.y),
+            y: V3::new(-cross.z, diagonal, cross.x),
+            z: V3::new(cross.y, -cross.x, diagonal),
+        }
+    }
+
+    /// The matrix of `v × ·`
+    #[inline(always)]
+    pub fn cross(v: V3<T>) -> Self {
+        Self::skewed(T::zero(), v)
+    }
+
+    /// Adds `a bᵀ`.
+    #[inline(always)]
+    pub fn add_outer(self, a: V3<T>, b: V3<T>) -> Self {
+        Self {
+            x: a.mul_add(b.x, self.x),
+            y: a.mul_add(b.y, self.y),
+            z: a.mul_add(b.z, self.z),
+        }
+    }
+
+    #[inline(always)]
+    pub fn transpose(&self) -> Self {
+        let Self { x, y, z } = self;
+        Self {
+            x: V3::new(x.x, y.x, z.x),
+            y: V3::new(x.y, y.y, z.y),
+            z: V3::new(x.z, y.z, z.z),
+        }
+    }
+
+    #[inline(always)]
+    pub fn rows(&self) -> [[T; 3]; 3] {
+        let Self { x, y, z } = self.transpose();
+        [x.array(), y.array(), z.array()]
     }
 
     #[inline(always)]

@@ -1,10 +1,10 @@
 //! A batch's second derivatives, weighted by its multipliers.
 
+use super::step::gap_slope;
 use super::transfer::gather;
 use super::{Batch, Pass, Worker};
 use crate::dynamics::{Sink, Variable};
 use crate::lq::{Entry, Stage, Step};
-use crate::problem::integrator;
 use crate::simd::Lanes;
 use crate::solver::Node;
 use crate::spatial::{Six, V3};
@@ -137,20 +137,32 @@ impl<T: Lanes> Worker<T> {
         duals: &[Step],
         stages: &mut [Stage],
     ) {
-        let context = batch.context;
-        self.look_ahead(batch);
-        for (lane, (node, stage)) in nodes.iter().zip(stages).enumerate() {
-            stage.curvature.clear();
-            let phase = context
-                .problem
-                .phases
-                .get(context.phase_of[batch.first + lane]);
-            if let Some(phase) = phase.filter(|_| context.tree.floating) {
-                let mut costate = std::array::from_fn(|i| duals[batch.first + lane].costate[i]);
-                self.add_base_pull(batch, duals, lane, &mut costate);
-                integrator::curve(phase, node, &costate, &mut stage.curvature);
-            }
+        stages.iter_mut().for_each(|stage| stage.curvature.clear());
+        if batch.phase.is_none() || !batch.context.tree.floating {
+            return;
         }
+        self.look_ahead(batch);
+        T::run(
+            #[inline(always)]
+            || {
+                let mut costate = Six::zero();
+                for lane in 0..batch.len {
+                    let mut own = std::array::from_fn(|i| duals[batch.first + lane].costate[i]);
+                    self.add_base_pull(batch, duals, lane, &mut own);
+                    costate.lin.set_lane(lane, &[own[0], own[1], own[2]].into());
+                    costate.ang.set_lane(lane, &[own[3], own[4], own[5]].into());
+                }
+                let mut emitter = Emitter::new(batch, Pass::Motion, stages);
+                self.base_step(batch, batch.kick_and_drift()).curve(
+                    batch.layout.nv,
+                    &gap_slope(nodes),
+                    costate,
+                    #[inline(always)]
+                    |i, j, value| emitter.push(i, j, value),
+                );
+                emitter.flush();
+            },
+        );
     }
 
     fn curve_next_pass(&mut self, batch: Batch<'_>, done: Pass, next: Pass, stages: &mut [Stage]) {

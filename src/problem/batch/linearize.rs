@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
-use super::transfer::drain_row;
 use super::{Batch, Pass, Worker};
 use crate::dynamics::{Row, rnea};
 use crate::lq::Stage;
+use crate::matrix::PerLane;
 use crate::simd::Lanes;
 use crate::solver::Node;
 
@@ -18,6 +18,27 @@ enum Rows {
     Task,
 }
 
+/// The stages' matrices, by the state and by the control.
+#[derive(Default)]
+struct Jacobians<'a> {
+    equalities: [PerLane<'a>; 2],
+    outputs: [PerLane<'a>; 2],
+}
+
+impl<'a> Jacobians<'a> {
+    #[inline]
+    fn of(stages: &'a mut [Stage]) -> Self {
+        let mut all = Self::default();
+        for (lane, Stage { jx, ju, hx, hu, .. }) in stages.iter_mut().enumerate() {
+            all.equalities[0].set(lane, hx);
+            all.equalities[1].set(lane, hu);
+            all.outputs[0].set(lane, jx);
+            all.outputs[1].set(lane, ju);
+        }
+        all
+    }
+}
+
 impl<T: Lanes> Worker<T> {
     pub(super) fn linearize_batch(
         &mut self,
@@ -26,6 +47,10 @@ impl<T: Lanes> Worker<T> {
         stages: &mut [Stage],
     ) {
         self.prepare(batch, nodes);
+        if batch.phase.is_some() {
+            self.write_steps(batch, nodes, stages);
+        }
+        let stages = &mut Jacobians::of(stages);
         if batch.phase.is_some() {
             self.write_torque_rows(batch, stages);
             self.next_pass(batch, Pass::Landing);
@@ -47,35 +72,31 @@ impl<T: Lanes> Worker<T> {
     }
 
     /// Moves the first rows of `by_x` and `by_u` to these rows of the equalities or the outputs.
-    fn drain(&mut self, stages: &mut [Stage], lanes: Range<usize>, rows: Range<usize>, kind: Rows) {
+    fn drain(
+        &mut self,
+        to: &mut Jacobians<'_>,
+        lanes: Range<usize>,
+        rows: Range<usize>,
+        kind: Rows,
+    ) {
+        let [by_x, by_u] = match kind {
+            Rows::Equality => &mut to.equalities,
+            Rows::Torque | Rows::Task => &mut to.outputs,
+        };
         T::run(
             #[inline(always)]
             || {
-                let equality = kind == Rows::Equality;
                 for (i, row) in rows.enumerate() {
-                    drain_row(&mut self.by_x[i], stages, lanes.clone(), row, |stage| {
-                        if equality {
-                            &mut stage.hx
-                        } else {
-                            &mut stage.jx
-                        }
-                    });
-                    if kind == Rows::Task {
-                        continue;
+                    by_x.drain(&mut self.by_x[i], &lanes, row);
+                    if kind != Rows::Task {
+                        by_u.drain(&mut self.by_u[i], &lanes, row);
                     }
-                    drain_row(&mut self.by_u[i], stages, lanes.clone(), row, |stage| {
-                        if equality {
-                            &mut stage.hu
-                        } else {
-                            &mut stage.ju
-                        }
-                    });
                 }
             },
         );
     }
 
-    fn write_torque_rows(&mut self, batch: Batch<'_>, stages: &mut [Stage]) {
+    fn write_torque_rows(&mut self, batch: Batch<'_>, stages: &mut Jacobians<'_>) {
         let (
             Batch {
                 context,
@@ -129,7 +150,7 @@ impl<T: Lanes> Worker<T> {
         }
     }
 
-    fn write_contact_rows(&mut self, batch: Batch<'_>, stages: &mut [Stage]) {
+    fn write_contact_rows(&mut self, batch: Batch<'_>, stages: &mut Jacobians<'_>) {
         let tree = &batch.context.tree;
         self.look_ahead(batch);
         for hold in batch.holds {

@@ -4,6 +4,7 @@ mod curve;
 mod evaluate;
 mod linearize;
 mod rigid;
+mod step;
 mod transfer;
 
 use std::ops::Range;
@@ -19,6 +20,7 @@ use crate::simd::{Isa, Lanes, MAX_LANES, dispatch};
 use crate::solver::Node;
 use crate::spatial::V3;
 use rigid::Ahead;
+pub(super) use step::CURVATURE_ENTRIES;
 
 /// The work on a batch that starts at node `first`, whatever the lane type.
 pub(super) trait Kernel: Send + Sync {

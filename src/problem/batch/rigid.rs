@@ -11,11 +11,9 @@ use crate::dynamics::kinematics::place;
 use crate::dynamics::{Data, Hold, Tree};
 use crate::lq::Step;
 use crate::problem::context::Context;
-use crate::problem::integrator::BaseStep;
 use crate::problem::task::{At, Task};
 use crate::simd::Lanes;
-use crate::spatial::lie::{Jacobian, quaternion};
-use crate::spatial::{M3, Six, V3};
+use crate::spatial::{Jacobian, M3, Six, V3, turned};
 
 /// The robot after each lane's step.
 pub(super) struct Ahead<T> {
@@ -85,10 +83,7 @@ impl<T: Lanes> Ahead<T> {
             self.shift(hold, now),
             [now, &self.data].map(|data| data.point(&hold.site)),
         );
-        let mut of_log = M3::splat(&Matrix3::identity());
-        for lane in (0..T::COUNT).filter(|_| hold.size == 6) {
-            of_log.set_lane(lane, &Jacobian::of_log(shift.ang.lane(lane)).matrix());
-        }
+        let of_log = Jacobian::of_log(shift.ang).matrix();
         let (spread, swerve) = (self.spread, self.swerve);
         for &k in &tree.links[hold.site.link].support {
             let (before, after) = (
@@ -148,54 +143,31 @@ impl<T: Lanes> Worker<T> {
         if !batch.has_rigid() {
             return;
         }
-        let (
-            Batch {
-                context, layout, ..
-            },
-            ahead,
-        ) = (batch, &mut self.ahead);
+        let Batch {
+            context, layout, ..
+        } = batch;
         T::run(
             #[inline(always)]
             || {
-                let (mut kick, mut drift) = (T::zero(), T::zero());
-                for lane in 0..T::COUNT {
-                    let phase = context.phase_of[batch.first + lane.min(batch.len - 1)];
-                    (kick.lanes_mut()[lane], drift.lanes_mut()[lane]) =
-                        context.problem.phases[phase].kick_and_drift();
+                let (kick, drift) = batch.kick_and_drift();
+                if context.tree.floating {
+                    let (step, ahead) = (self.base_step(batch, (kick, drift)), &mut self.ahead);
+                    ahead.spread = step.rotation.compose(&step.exp.matrix());
+                    ahead.swerve = step.rotation.compose(&step.exp.slope(step.slide));
+                    let (travel, arrival) = ahead.configuration[..7].split_at_mut(3);
+                    travel.copy_from_slice(&ahead.spread.apply(step.slide).array());
+                    arrival.copy_from_slice(&turned(&self.configuration[3..], step.exp.r));
                 }
+                let ahead = &mut self.ahead;
                 ahead.rate = T::splat(1.0) / kick;
                 ahead.scale = ahead.rate / drift;
                 let (v, a) = (
                     &self.signals[layout.velocities()],
                     &self.signals[layout.accelerations()],
                 );
-                let mut base = [T::zero(); 6];
-                for i in 0..layout.nv {
-                    let step = a[i].mul_add(kick, v[i]) * drift;
-                    match i < layout.base {
-                        true => base[i] = step,
-                        false => {
-                            ahead.configuration[i + usize::from(context.tree.floating)] =
-                                self.signals[i] + step
-                        }
-                    }
-                }
-                let base = Six::from_slice(&base);
-                for lane in (0..T::COUNT).filter(|_| context.tree.floating) {
-                    let rotation =
-                        quaternion(&[3, 4, 5, 6].map(|i| self.configuration[i].lanes()[lane]));
-                    let step = BaseStep::of(rotation, base.lin.lane(lane), base.ang.lane(lane));
-                    let (travel, arrival, [spread, swerve]) =
-                        (step.travel(), step.arrival(), step.travel_by());
-                    for (to, from) in ahead
-                        .configuration
-                        .iter_mut()
-                        .zip(travel.iter().chain(&arrival.coords))
-                    {
-                        to.lanes_mut()[lane] = *from;
-                    }
-                    ahead.spread.set_lane(lane, &spread);
-                    ahead.swerve.set_lane(lane, &swerve);
+                for i in layout.base..layout.nv {
+                    ahead.configuration[i + usize::from(context.tree.floating)] =
+                        a[i].mul_add(kick, v[i]).mul_add(drift, self.signals[i]);
                 }
                 place(&context.tree, &ahead.configuration, &mut ahead.data);
             },

@@ -1,9 +1,5 @@
 //! Moves numbers between nodes and lanes, by transposing blocks.
 
-use std::ops::Range;
-
-use crate::lq::Stage;
-use crate::matrix::{Mat, transpose_into};
 use crate::simd::{Lanes, MAX_LANES};
 
 /// `to[i]` gets number i of each lane's list. Lanes from `count` on repeat the last, so that they
@@ -46,20 +42,4 @@ pub(super) fn scatter<T: Lanes, I>(
             numbers.store_part(&mut list(item)[chunk..chunk + len]);
         }
     }
-}
-
-/// Writes `from` as row `row` of a matrix of each stage in `lanes`, and leaves `from` zero.
-#[inline(always)]
-pub(super) fn drain_row<T: Lanes>(
-    from: &mut [T],
-    stages: &mut [Stage],
-    lanes: Range<usize>,
-    row: usize,
-    matrix: impl Fn(&mut Stage) -> &mut Mat,
-) {
-    let mut rows: [&mut [f64]; MAX_LANES] = Default::default();
-    for (to, stage) in rows[lanes.clone()].iter_mut().zip(&mut stages[lanes]) {
-        *to = matrix(stage).padded_row_mut(row);
-    }
-    transpose_into(from, rows);
 }
