@@ -1,4 +1,4 @@
-<!-- A real Unitree Go2, through hardware_unitree_sdk2. Read docs/go2.md first. -->
+<!-- A real Unitree Go2, through hardware_unitree_sdk2. Read docs/unitree.md first. -->
 <launch>
   <arg name="network_interface" description="The interface that is wired to the robot, or lo for unitree_mujoco"/>
   <arg name="domain" default="0" description="The robot's DDS domain: 0, or 1 for unitree_mujoco"/>

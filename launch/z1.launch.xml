@@ -1,4 +1,4 @@
-<!-- A real Unitree Z1, through the z1_ros2 packages. Read docs/z1.md first. -->
+<!-- A real Unitree Z1, through the z1_ros2 packages. Read docs/unitree.md first. -->
 <launch>
   <arg name="params" default="$(find-pkg-share endpoint_ddp)/config/node/z1_hardware.yaml" description="The node's parameter file"/>
   <arg name="with_gripper" default="true" description="Whether the gripper is mounted"/>

@@ -95,4 +95,4 @@ if __name__ == "__main__":
         parser.error(f"no section {min(unknown)}; choose from {', '.join(SECTIONS)}")
     for name in names:
         print(text := SECTIONS[name](), flush=True)
-        publish("estimator.md" if name == "drift" else "walking.md", f"walking {name}", text)
+        publish("walking.md", f"walking {name}", text)

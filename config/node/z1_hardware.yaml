@@ -1,5 +1,5 @@
 # mpc_node for a real Unitree Z1 under z1_ros2's joint_trajectory_controller.
-# These are cautious values for a first run: read docs/z1.md before raising them.
+# These are cautious values for a first run: read docs/unitree.md before raising them.
 /**/mpc_node:
   ros__parameters:
     end_effector: link06

@@ -1,5 +1,5 @@
 # A real Unitree Go2, whose motors take a position, a velocity, an effort, kp and kd.
-# No hardware has run this. Read docs/go2.md first.
+# No hardware has run this. Read docs/unitree.md first.
 /**/controller_manager:
   ros__parameters:
     update_rate: 500

@@ -1,4 +1,4 @@
-"""Each row of the table in docs/safety.md."""
+"""The faults of docs/safety.md."""
 
 import math
 import signal
