@@ -14,7 +14,7 @@
   <!-- Ctrl-C reaches every program at once. This one and the estimator must outlast the node's
        stop, so they wait for the SIGTERM that follows. -->
   <node pkg="controller_manager" exec="ros2_control_node" exec_name="ros2_control_node" output="screen"
-        launch-prefix="env --block-signal=INT" sigterm_timeout="3">
+        launch-prefix="env --block-signal=INT" sigterm_timeout="5">
     <param from="$(var params)"/>
   </node>
   <!-- In this order, so that no motor is stiff before it has a position, and the node takes no goal
@@ -23,7 +23,7 @@
         args="leg_controller kd_controller kp_controller imu_broadcaster joint_state_broadcaster
               --param-file $(var params)"/>
   <node pkg="endpoint_ddp" exec="base_estimator" exec_name="base_estimator" output="screen"
-        launch-prefix="env --block-signal=INT" sigterm_timeout="3">
+        launch-prefix="env --block-signal=INT" sigterm_timeout="5">
     <param from="$(var params)"/>
     <remap from="imu" to="imu_broadcaster/imu"/>
   </node>

@@ -7,7 +7,8 @@
   <arg name="rviz" default="false" description="Also start rviz"/>
   <arg name="frame" default="world" description="rviz's fixed frame: the URDF's root link, or the odometry's frame"/>
 
-  <node pkg="endpoint_ddp" exec="mpc_node" output="screen">
+  <!-- After Ctrl-C it balances a trotting robot for up to 4 s, and no SIGKILL may come sooner. -->
+  <node pkg="endpoint_ddp" exec="mpc_node" output="screen" sigterm_timeout="5">
     <param from="$(var params)"/>
     <param name="use_sim_time" value="$(var use_sim_time)"/>
     <remap from="~/trajectory" to="$(var trajectory)"/>

@@ -7,7 +7,7 @@
   <!-- Ctrl-C reaches every program at once. This one must outlast the node's stop, so it waits for
        the SIGTERM that follows. -->
   <node pkg="controller_manager" exec="ros2_control_node" exec_name="ros2_control_node" output="screen"
-        launch-prefix="env --block-signal=INT" sigterm_timeout="3">
+        launch-prefix="env --block-signal=INT" sigterm_timeout="5">
     <param from="$(find-pkg-share endpoint_ddp)/config/ros2_control/$(var mode).yaml"/>
   </node>
   <group>

@@ -12,8 +12,9 @@ use super::log::Failures;
 use super::trajectory::Trajectories;
 use crate::mpc::{Controller, Gait, Goal, Measurement};
 
-/// The longest that the node goes on after a signal: braking, and balancing a robot that trots.
-const LONGEST_STOP: [Duration; 2] = [Duration::from_millis(1500), Duration::from_secs(4)];
+/// The most seconds that the node goes on after a signal: braking, and balancing a robot that trots.
+/// `test_launch.py` reads them here, and holds the launch files' `sigterm_timeout` above them.
+const LONGEST_STOP: [f64; 2] = [1.5, 4.0];
 /// This many lost cycles are made up, so that the rate holds on a busy machine.
 const CATCH_UP: f64 = 4.0;
 /// A cycle may come this many seconds early, since a simulated clock's ticks are rounded.
@@ -85,7 +86,7 @@ impl<'a> Cycle<'a> {
         let (began, longest) = (Instant::now(), LONGEST_STOP[usize::from(trots)]);
         let wait = || {
             std::thread::sleep(Duration::from_secs_f64(period).min(LONGEST_SLEEP));
-            began.elapsed() < longest
+            began.elapsed().as_secs_f64() < longest
         };
         loop {
             self.take_news();

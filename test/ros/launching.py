@@ -20,7 +20,7 @@ class Program(NamedTuple):
     files: list[Path]
     remaps: dict[str, str]
     prefix: list[str]
-    # The seconds from Ctrl-C to SIGTERM.
+    # The seconds from Ctrl-C to SIGTERM, or 0 where the command line of the launch may set them.
     patience: float
 
 
@@ -77,7 +77,7 @@ class Launch:
                         [Path(text(param, "from")) for param in one.findall("param[@from]")],
                         remaps | {text(to, "from"): text(to, "to") for to in one.findall("remap")},
                         one.get("launch-prefix", "").split(),
-                        float(one.get("sigterm_timeout", 5)),
+                        float(one.get("sigterm_timeout", 0)),
                     )
                     self.programs.append(program)
                 case tag:

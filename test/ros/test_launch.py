@@ -1,5 +1,6 @@
 """The launch files, by a model of `ros2 launch`."""
 
+import re
 import shlex
 import signal
 import subprocess
@@ -19,8 +20,8 @@ from std_msgs.msg import Float64MultiArray
 MODES = ["position", "effort", "motor", "torque"]
 GO2 = ("go2.launch.xml", {"network_interface": "lo"})
 MANAGED = [GO2, *(("ros2_control.launch.xml", {"mode": mode}) for mode in MODES)]
-# The longest that the node goes on braking after a signal.
-LONGEST_STOP = 1.5
+# What the node's stop goes through, of the programs that our own files start.
+NEEDED = ("ros2_control_node", "mujoco_bridge", "base_estimator")
 USES = [
     ("mpc.launch.xml", {"params": str(ROOT / "config/node/arm.yaml")}),
     ("z1.launch.xml", {}),
@@ -104,12 +105,27 @@ def test_the_node_hears_no_joint_before_every_controller_is_active(name, given):
     assert spawner.arguments[-3:-1] == ["joint_state_broadcaster", "--param-file"]
 
 
-@each_manager
-def test_all_that_the_node_needs_to_brake_outlasts_ctrl_c(name, given):
-    launch = Launch(name, **given)
-    (manager,) = launch.started("ros2_control_node")
-    for program in (manager, *launch.started("base_estimator")):
-        assert program.patience > LONGEST_STOP
+def programs(*names):
+    """Each start of one of these, by any use of any file."""
+    found = [one for name, given in USES for one in Launch(name, **given).programs]
+    assert set(names) <= {one.name for one in found}
+    return [one for one in found if one.name in names]
+
+
+def longest_stop():
+    """The most seconds that the node goes on after a signal."""
+    source = (ROOT / "src/ros/cycle.rs").read_text()
+    (seconds,) = re.findall(r"const LONGEST_STOP: \[f64; \d\] = \[(.*)\];", source)
+    return max(map(float, seconds.split(",")))
+
+
+def test_no_launch_ends_anything_before_the_longest_stop_is_over():
+    for program in programs("mpc_node", *NEEDED):
+        assert program.patience > longest_stop(), program.name
+
+
+def test_all_that_the_node_needs_to_stop_waits_for_the_sigterm_after_ctrl_c():
+    for program in programs(*NEEDED):
         with subprocess.Popen([*program.prefix, "cat"], stdin=PIPE, stdout=PIPE, bufsize=0) as cat:
             for sent in (signal.SIGINT, signal.SIGTERM):
                 cat.stdin.write(b"?")

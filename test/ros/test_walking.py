@@ -2,6 +2,7 @@
 
 import signal
 import subprocess
+import time
 
 import numpy as np
 import pytest
@@ -12,7 +13,7 @@ from simulation.lockstep import PROGRAM
 from simulation.messages import seconds, stamp, twist_message
 from std_msgs.msg import Header
 from std_srvs.srv import Trigger
-from test_launch import sections
+from test_launch import longest_stop, sections
 
 NODES = sections(ROOT / "config/node/go2.yaml")
 AHEAD = [0.4, 0.0, 0.3]
@@ -115,6 +116,16 @@ def test_it_comes_to_stand_when_the_node_ends_in_mid_stride(go2, ending):
     left = seconds(last.header.stamp) + seconds(last.points[-1].time_from_start) - robot.time
     robot.plant.advance(robot.time, max(left, 0) + 0.7)
     assert_stands(robot.plant)
+
+
+def test_it_ends_after_its_longest_stop_if_the_steps_never_do(go2):
+    robot = go2()
+    lift_a_foot(robot)
+    # The clock stands still from here on, so the steps never end and the node takes all its time.
+    began = time.monotonic()
+    robot.process.send_signal(signal.SIGINT)
+    assert robot.process.wait(30) == 0
+    assert time.monotonic() - began >= longest_stop()
 
 
 def test_it_walks_to_a_goal_on_the_estimator(go2):
