@@ -35,7 +35,7 @@ fn set_option(options: &mut Options, name: &str, value: &Bound<PyAny>) -> PyResu
     }
     by_name! {
         values: hard_limits speed_scale acceleration tracking_horizon max_deviation state_timeout
-            step_time swing_height max_speed disturbance_rate kp blend position_tolerance orientation_tolerance blocked_timeout;
+            step_time swing_height max_speed disturbance_rate kp blend streamed position_tolerance orientation_tolerance blocked_timeout;
         words: gait goal_kind out_of_reach interface when_idle;
         weights: posture velocity acceleration effort
     }

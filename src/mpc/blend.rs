@@ -1,9 +1,12 @@
-//! Keeps a trajectory controller from jumping onto a plan that its robot has left.
+//! Keeps a servo from jumping onto a plan that its robot has left.
 //!
-//! Such a controller goes straight to a trajectory that has begun, and blends to one that starts
-//! ahead. When it is switched on, it starts from where the robot is. So while the robot is adrift
-//! of its plan, trajectories start far enough ahead, and plans are slow enough, for that blend to
-//! keep to the velocity limits.
+//! A trajectory controller goes straight to a trajectory that has begun, and blends to one that
+//! starts ahead. When it is switched on, it starts from where the robot is. So while the robot is
+//! adrift of its plan, trajectories start far enough ahead, and plans are slow enough, for that
+//! blend to keep to the velocity limits.
+//!
+//! A stream of commands has nothing that blends. Its arm counts as adrift only once a joint has
+//! been seen to halt, and then the plan comes back to the arm, and is slow until that follows it.
 
 use super::reference::Reference;
 use super::tuning::blend::*;
@@ -13,11 +16,14 @@ use crate::problem::Problem;
 
 pub(super) struct Blend {
     joints: Vec<Joint>,
-    /// No trajectory starts before this time.
+    /// Legs sag under their load, so a plan that started from their measurement would sink.
+    is_arm: bool,
+    /// Until this time plans are slow, and no trajectory that is blended to starts.
     pub join: f64,
     /// Each joint's velocity between its last two readings. Drivers leave a stale one in messages.
     pub velocity: Vec<f64>,
     smoothed: Vec<f64>,
+    motions: Vec<Motion>,
     /// The time and position of each joint's last reading.
     last: Vec<(f64, f64)>,
     planned: Point,
@@ -27,9 +33,11 @@ impl Blend {
     pub fn new(problem: &Problem) -> Self {
         let joints = problem.robot.joints().to_vec();
         Self {
+            is_arm: !problem.robot.is_floating(),
             join: f64::NEG_INFINITY,
             velocity: vec![0.0; joints.len()],
             smoothed: vec![0.0; joints.len()],
+            motions: vec![Motion::default(); joints.len()],
             last: vec![(f64::NEG_INFINITY, 0.0); joints.len()],
             planned: Point::new(problem),
             joints,
@@ -44,6 +52,7 @@ impl Blend {
             if time != then {
                 let dt = (time - then).abs();
                 self.velocity[j] = (position - before) / dt;
+                self.motions[j].follow(position - before, dt);
                 let kept = (-dt / SMOOTHING).exp();
                 self.smoothed[j] = kept * self.smoothed[j] + (1.0 - kept) * self.velocity[j];
             }
@@ -58,8 +67,11 @@ impl Blend {
         options: &Options,
         now: f64,
     ) -> bool {
+        if !(options.blend || options.streamed && self.is_arm) {
+            return false;
+        }
         // The gap is in seconds at full speed, and the others are paces.
-        let (mut gap, mut shared, mut slip) = (0f64, 0f64, 0f64);
+        let (mut gap, mut shared, mut slip, mut halt) = (0f64, 0f64, 0f64, 0f64);
         self.planned.time = f64::NAN;
         for (j, joint) in self.joints.iter().enumerate() {
             if measurement.joint_time(j) != self.planned.time {
@@ -71,6 +83,12 @@ impl Blend {
             gap = gap.max(error.abs() / top);
             shared = shared.max((measured * v[j].signum()).min(v[j].abs()) / top);
             slip = slip.max((self.velocity[j] - v[j]).abs().min((measured - v[j]).abs()) / top);
+            if error * v[j].signum() > LATE * v[j].abs() {
+                halt = halt.max(self.motions[j].lost(v[j]) / top);
+            }
+        }
+        if !options.blend && now >= self.join && halt < HALT {
+            return false;
         }
         let falls = options.interface != Interface::Position && slip > SLIP;
         if gap <= TICK + if falls { 0.0 } else { LAG * shared } {
@@ -84,6 +102,14 @@ impl Blend {
         pace(&self.joints, self.planned.joints()[1]) > TOO_FAST
     }
 
+    /// When a trajectory that is sent at `now` starts.
+    pub fn start(&self, options: &Options, now: f64) -> f64 {
+        match options.blend {
+            true => now.max(self.join),
+            false => now,
+        }
+    }
+
     /// Whether the robot may still be drifting after a blend.
     pub fn is_recent(&self, now: f64) -> bool {
         now < self.join + AFTERMATH
@@ -95,5 +121,52 @@ impl Blend {
             true => options.speed_scale.min(CRAWL),
             false => options.speed_scale,
         }
+    }
+}
+
+/// A joint's velocities between the readings that differ. Any other may be a driver's repeat.
+#[derive(Clone, Default)]
+struct Motion {
+    /// The seconds since the reading changed.
+    still: f64,
+    /// The last two, since one alone may be slow by its stamp.
+    latest: [f64; 2],
+    /// The greatest speeds of late, forward and backward.
+    reached: [f64; 2],
+}
+
+impl Motion {
+    fn follow(&mut self, step: f64, dt: f64) {
+        self.still += dt;
+        self.reached = self.reached.map(|speed| speed * (-dt / MEMORY).exp());
+        if step != 0.0 {
+            let v = step / std::mem::take(&mut self.still);
+            self.latest = [v, self.latest[0]];
+            self.reached = [self.reached[0].max(v), self.reached[1].max(-v)];
+        }
+    }
+
+    /// How much of the `planned` velocity it had, and has no more. A joint that friction is slow to
+    /// let go has lost none.
+    fn lost(&self, planned: f64) -> f64 {
+        let had = self.reached[usize::from(planned < 0.0)].min(planned.abs());
+        let [last, former] = self.latest.map(|v| v * planned.signum());
+        had - last.max(former).max(0.0)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_speed_is_forgotten_while_the_reading_stands_still() {
+        let mut motion = Motion::default();
+        for step in [-0.01, -0.01, -1e-4, -1e-4] {
+            motion.follow(step, 0.01);
+        }
+        assert!(motion.lost(-1.0) > 0.9);
+        (0..200).for_each(|_| motion.follow(0.0, 0.01));
+        assert!(motion.lost(-1.0) < 0.01);
     }
 }

@@ -298,7 +298,8 @@ impl Controller {
             Link::Waiting | Link::Released => false,
         };
         let (plan, offset) = (&self.reference.plan, &self.reference.disturbance.offset);
-        sends.then(|| self.gate.seal(plan, now.max(self.blend.join), offset))?
+        let start = self.blend.start(&self.options, now);
+        sends.then(|| self.gate.seal(plan, start, offset))?
     }
 
     /// Whether a robot that has nowhere to go is sent nothing.
@@ -351,9 +352,7 @@ impl Controller {
         if !driving {
             return self.reference.hold(measurement, now);
         }
-        let too_fast = self.options.blend
-            && (self.blend).compare(measurement, &self.reference, &self.options, now);
-        if too_fast {
+        if (self.blend).compare(measurement, &self.reference, &self.options, now) {
             return self.restart(now, measurement);
         }
         let fit = match link != Link::Driving && now > self.reference.rest {

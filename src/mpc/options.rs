@@ -118,6 +118,9 @@ pub struct Options {
     /// Whether the servo blends from its own state to a plan that starts ahead, as
     /// `joint_trajectory_controller` does. A robot that is off its plan is then sent such plans.
     pub blend: bool,
+    /// Whether the servo is given the plan a sample at a time, and keeps the last when no more
+    /// reach it. The plan of an arm that halts in mid-move then starts afresh from the measurement.
+    pub streamed: bool,
     /// How near, in metres, the measured end effector must be to have arrived.
     pub position_tolerance: f64,
     /// The same of its orientation, in radians.
@@ -163,6 +166,7 @@ impl Default for Options {
             kp: Vec::new(),
             when_idle: WhenIdle::default(),
             blend: false,
+            streamed: false,
             position_tolerance: 2e-3,
             orientation_tolerance: 0.02,
             blocked_timeout: 3.0,

@@ -134,7 +134,7 @@ pub mod disturbance {
     pub const TRUSTED_ERROR: f64 = 2e-3;
 }
 
-/// Bringing a trajectory controller back onto the plan.
+/// Bringing a servo back onto the plan.
 pub mod blend {
     /// One period of a controller at 1 kHz: a joint that is further off than it can move in this
     /// time would be sent a jump.
@@ -143,6 +143,13 @@ pub mod blend {
     pub const LAG: f64 = 0.1;
     /// A servo that is given efforts does not trail. At this difference of pace it is falling.
     pub const SLIP: f64 = 0.1;
+    /// A joint under a stream has halted when it has lost this much of its planned pace. A load or
+    /// friction takes less.
+    pub const HALT: f64 = 0.15;
+    /// It must also trail by this much of its motion, which no wrong stamp explains.
+    pub const LATE: f64 = 0.01;
+    /// The time constant with which a joint's former speed is forgotten. A halt takes a third of it.
+    pub const MEMORY: f64 = 0.3;
     /// The time constant of the measured velocity. It rides out a driver that repeats a reading,
     /// and still shows a halt within 30 ms.
     pub const SMOOTHING: f64 = 0.012;

@@ -168,6 +168,7 @@ impl Config {
                 set.map_err(|cause| NodeError::parameter(entry.name, cause))?;
             }
         }
+        self.options.streamed = self.commands == Commands::Motor && !self.damping_in_effort;
         self.validate()?;
         Ok(self)
     }

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from loop import LEFT, RIGHT, ROOT
 from simulation.messages import seconds
+from simulation.plant import Plan
 from std_msgs.msg import Float64MultiArray
 from std_srvs.srv import SetBool, Trigger
 from trajectory_msgs.msg import JointTrajectory
@@ -71,6 +72,20 @@ def test_a_trajectory_controller_is_known_by_its_topic_and_given_time_to_blend(l
     arm.plant.q[0] = 0.09
     arm.run(0.1)
     assert seconds(plans[-1].header.stamp) > arm.time + 0.09 / 3 * 4
+
+
+@pytest.mark.parametrize("damping_in_effort", [False, True])
+def test_the_plan_of_a_stream_comes_back_to_an_arm_that_halts(loop, monkeypatch, damping_in_effort):
+    arm = loop(commands="motor", damping_in_effort=damping_in_effort, **GAINS)
+    arm.send(arm.pose_at([2.4]))
+    arm.run(0.5)
+    kept = arm.plant.plan.at(arm.time) * [[1], [0], [1]]
+    with monkeypatch.context() as deaf:
+        deaf.setattr(Plan, "at", lambda *_: kept)
+        arm.run(0.1)
+    gap = np.abs(arm.plans[-1].points[0].positions - arm.plant.q).max()
+    # With the damping in the effort, only the gains are streamed.
+    assert gap > 0.08 if damping_in_effort else gap < 0.04
 
 
 @pytest.fixture(scope="session")

@@ -1,4 +1,4 @@
-//! The controller behind a model of `joint_trajectory_controller` that others switch off and use.
+//! The controller behind models of ros2_control's controllers, which others switch off and use.
 
 use endpoint_ddp::dynamics::{Kinematics, RigidBody};
 use endpoint_ddp::mpc::{
@@ -64,6 +64,19 @@ struct Cell {
     steepest: f64,
     hardest: f64,
     ahead: usize,
+    /// The command that motors keep while the forward controllers of a stream are off.
+    kept: Option<[Sample; 2]>,
+    /// The arm's own greatest speed, over its limit.
+    quickest: f64,
+    /// Each joint's load and dry friction, over its effort limit. The model knows of neither.
+    load: f64,
+    friction: f64,
+    /// The most seconds by which a reading's stamp is wrong.
+    jitter: f64,
+    random: fastrand::Rng,
+    /// The driver reads the joints once in this many ticks, and repeats itself in between.
+    stride: u32,
+    reading: Joints,
 }
 
 impl Cell {
@@ -84,10 +97,29 @@ impl Cell {
             steepest: 0.0,
             hardest: 0.0,
             ahead: 0,
+            kept: None,
+            quickest: 0.0,
+            load: 0.0,
+            friction: 0.0,
+            jitter: 0.0,
+            random: fastrand::Rng::with_seed(0),
+            stride: 1,
+            reading: Joints::zeros(),
         };
         cell.switch_on();
         cell.run(0.5);
         (cell.fastest, cell.hardest, cell.ahead) = (0.0, 0.0, 0);
+        cell
+    }
+
+    /// An arm whose motors are sent the plan's samples, with plans that come to full speed.
+    /// `streamed` is whether the controller knows.
+    fn with_motors(streamed: bool) -> Self {
+        let mut cell = Self::new(Interface::Effort, false, 1.0);
+        let mut options = cell.controller.options().clone();
+        options.streamed = streamed;
+        options.acceleration *= 4.0;
+        cell.controller.set_options(options).unwrap();
         cell
     }
 
@@ -113,12 +145,13 @@ impl Cell {
     fn run(&mut self, seconds: f64) {
         for _ in 0..(seconds / TICK).round() as u32 {
             let now = f64::from(self.ticks) * TICK;
+            if self.ticks.is_multiple_of(self.stride) {
+                self.reading = self.robot.q;
+            }
             if self.ticks.is_multiple_of(10) {
-                for j in 0..6 {
-                    (self
-                        .measurement
-                        .set_joint(j, self.robot.q[j], None, Some(now), now))
-                    .unwrap();
+                let stamp = Some(now - self.jitter * self.random.f64());
+                for (j, &q) in self.reading.iter().enumerate() {
+                    self.measurement.set_joint(j, q, None, stamp, now).unwrap();
                 }
                 self.in_flight = self.controller.step(now, &self.measurement).cloned();
                 let ahead = |plan: &Plan| plan.points()[0].time > now;
@@ -126,7 +159,9 @@ impl Cell {
             }
             let plan = self.in_flight.take_if(|_| self.ticks % 10 == 2);
             let command = self.command(now, plan);
-            self.drive(command);
+            self.drive(self.kept.or(command));
+            let pace = self.robot.v.component_div(&Joints::from(SPEEDS)).amax();
+            self.quickest = self.quickest.max(pace);
             self.ticks += 1;
             self.robot.time = now;
         }
@@ -183,6 +218,8 @@ impl Cell {
             // The joints' own damping needs a finer step.
             let (mut a, dt) = ([0.0; 6], TICK / 5.0);
             for _ in 0..5 {
+                let drag = (robot.v).map(|v| self.load + self.friction * (v / 0.1).tanh());
+                let torque = torque - drag.component_mul(&Joints::from(EFFORTS));
                 let (q, v) = (robot.q.as_slice(), robot.v.as_slice());
                 self.body.forward_dynamics(q, v, torque.as_slice(), &mut a);
                 robot.v += Joints::from(a) * dt;
@@ -282,5 +319,53 @@ fn a_servo_that_only_lags_gets_the_plan_as_it_is() {
             (cell.ahead, cell.controller.report().arrival)
         });
         assert_eq!(blended, plain, "{interface}, {gain}");
+    }
+}
+
+/// The arm's greatest speed and effort, over their limits, in a move in which its motors keep their
+/// last command from `at` for `length`.
+fn deafened(streamed: bool, at: f64, length: f64) -> [f64; 2] {
+    let mut cell = Cell::with_motors(streamed);
+    cell.send(&FAR);
+    cell.run(at);
+    cell.kept = cell.active.as_ref().map(|(_, last)| [*last; 2]);
+    cell.run(length);
+    cell.kept = None;
+    cell.assert_arrives(&FAR);
+    [cell.quickest, cell.hardest]
+}
+
+#[test]
+fn an_arm_whose_stream_breaks_off_in_mid_move_keeps_to_its_limits() {
+    assert!(deafened(false, 0.3, 0.06)[0] > 1.25);
+    for at in [0.123, 0.205, 0.3, 0.417, 0.505] {
+        for length in [0.045, 0.06, 0.2] {
+            let found = deafened(true, at, length);
+            let is_within = found.iter().all(|&share| share <= 1.0);
+            assert!(is_within, "{at} s, {length} s: {found:?}");
+        }
+    }
+}
+
+#[test]
+fn no_load_or_friction_or_poor_reading_is_taken_for_a_halt() {
+    for case in [
+        (0.06, 0.0, 0.0, 1),
+        (0.0, 0.06, 0.0, 1),
+        (0.0, 0.0, 0.008, 1),
+        (0.0, 0.0, 0.0, 8),
+        (0.0, 0.0, 0.0, 30),
+        (0.03, 0.03, 0.002, 4),
+    ] {
+        let [streamed, plain] = [true, false].map(|streamed| {
+            let mut cell = Cell::with_motors(streamed);
+            (cell.load, cell.friction, cell.jitter, cell.stride) = case;
+            [FAR, [-1.0, 0.2, 0.3, -2.0, 0.5, -2.0]].map(|posture| {
+                cell.send(&posture);
+                cell.run(1.0);
+                (cell.controller.report().arrival, cell.robot.q)
+            })
+        });
+        assert_eq!(streamed, plain, "{case:?}");
     }
 }
