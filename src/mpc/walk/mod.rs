@@ -93,7 +93,7 @@ impl Walk {
 
     /// The same, or whether it is about to.
     pub fn is_busy(&self) -> bool {
-        self.trot.is_some() || self.order != Order::Stand
+        self.trot.is_some() || self.is_ordered()
     }
 
     pub fn is_ordered(&self) -> bool {
@@ -337,7 +337,7 @@ impl Walk {
         let fault = (trot.balked)
             .or_else(|| trot.fault(&self.anatomy, &self.onset, swing_height, patience))
             .or_else(|| self.obstruction(trot, &pace, gate));
-        let was_ordered = self.order != Order::Stand;
+        let was_ordered = self.is_ordered();
         if let Some(fault) = fault {
             (self.order, trot.balked) = (Order::Stand, Some(fault));
             if trot.promised.is_none() {
@@ -402,7 +402,7 @@ impl Walk {
             );
         }
         let [from, to] = &self.probes;
-        let is_blocked = self.order != Order::Stand && !clearance.is_open(&from.q, &to.q);
+        let is_blocked = self.is_ordered() && !clearance.is_open(&from.q, &to.q);
         is_blocked.then_some(Outcome::NoPlan(OBSTRUCTED))
     }
 
@@ -431,7 +431,7 @@ impl Walk {
                 let knots = (&self.horizon.knots[..], &trot.schedule);
                 self.drafter.write(anatomy, knots, load, gate.draft());
                 // A robot that only keeps its balance would touch things harder by falling.
-                let must_step = self.order == Order::Stand;
+                let must_step = !self.is_ordered();
                 return match gate.judge(load) {
                     Err(COLLIDES) if must_step => gate.judge_last_resort(load),
                     verdict => verdict,
