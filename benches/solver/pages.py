@@ -14,6 +14,7 @@ from matplotlib.ticker import MaxNLocator
 from .command import ROOT
 
 DOCS = ROOT / "docs"
+CPU = Path("/proc/cpuinfo")
 COLOURS = {"inverse": "#1c64c8", "forward": "#d6336c"}
 
 mpl.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "endpoint_ddp", "font.size": 9})
@@ -52,11 +53,16 @@ def picture(figure: Figure, name: str, description: str) -> str:
     return f"![{description}](images/{name}.svg)"
 
 
+def paths() -> dict[str, str]:
+    """This processor's wide vector paths, the widest first: each one's flag and name."""
+    described = CPU.read_text()
+    known = {"avx512f": ("avx512", "AVX-512"), "avx2": ("avx2", "AVX2"), "asimd": ("neon", "NEON")}
+    return dict(path for feature, path in known.items() if feature in described)
+
+
 def hardware() -> str:
-    described = Path("/proc/cpuinfo").read_text()
-    model = [*re.findall(r"model name\s*: (.*)", described), platform.machine()][0]
-    paths = {"avx512f": "AVX-512", "avx2": "AVX2", "asimd": "NEON", "": "portable"}
-    vectors = next(name for flag, name in paths.items() if flag in described)
+    model = [*re.findall(r"model name\s*: (.*)", CPU.read_text()), platform.machine()][0]
+    vectors = next(iter(paths().values()), "portable")
     return f"{model}, {os.cpu_count()} cores, {vectors}"
 
 

@@ -5,7 +5,6 @@ import subprocess
 from collections import defaultdict
 from functools import partial
 from itertools import product
-from pathlib import Path
 
 from .audit import endpoint_error
 from .command import (
@@ -20,7 +19,7 @@ from .command import (
     solve,
     timed,
 )
-from .pages import digits, status_mark, table
+from .pages import digits, paths, status_mark, table
 from .peer import Peer
 from .reference import Reference
 
@@ -39,13 +38,6 @@ def stretched(problem: Document) -> Document:
     """The same motion in ten times as many steps."""
     phases = [phase | {"steps": 10 * phase["steps"]} for phase in problem["phases"]]
     return problem | {"dt": problem["dt"] / 10, "phases": phases}
-
-
-def paths() -> dict[str, str]:
-    """This processor's wide vector paths: each one's flag and name."""
-    described = Path("/proc/cpuinfo").read_text()
-    known = {"avx512f": ("avx512", "AVX-512"), "avx2": ("avx2", "AVX2"), "asimd": ("neon", "NEON")}
-    return dict(path for feature, path in known.items() if feature in described)
 
 
 def against(theirs: float, ours: float, unit: float = 1) -> str:
