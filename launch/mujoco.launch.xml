@@ -10,17 +10,13 @@
   <arg name="rviz" default="false" description="Also start rviz"/>
   <arg name="frame" default="world" description="rviz's fixed frame: world for z1, odom for go2 and b1, base for arm"/>
 
-  <!-- Ctrl-C reaches every program at once. These two must outlast the node's stop, so they wait for
-       the SIGTERM that follows. -->
-  <node pkg="endpoint_ddp" exec="mujoco_bridge" exec_name="mujoco_bridge" output="screen"
-        launch-prefix="env --block-signal=INT" sigterm_timeout="5">
+  <node pkg="endpoint_ddp" exec="mujoco_bridge" output="screen">
     <param name="scene" value="$(var scene)" type="str"/>
     <param name="window" value="$(var window)"/>
     <param name="rough" value="$(var rough)"/>
     <param name="estimated" value="$(var estimated)"/>
   </node>
-  <node pkg="endpoint_ddp" exec="base_estimator" exec_name="base_estimator" output="screen" if="$(var estimated)"
-        launch-prefix="env --block-signal=INT" sigterm_timeout="5">
+  <node pkg="endpoint_ddp" exec="base_estimator" output="screen" if="$(var estimated)">
     <param from="$(var params)"/>
     <param name="use_sim_time" value="true"/>
   </node>

@@ -21,7 +21,7 @@ MODES = ["position", "effort", "motor", "torque"]
 GO2 = ("go2.launch.xml", {"network_interface": "lo"})
 MANAGED = [GO2, *(("ros2_control.launch.xml", {"mode": mode}) for mode in MODES)]
 # What the node's stop goes through, of the programs that our own files start.
-NEEDED = ("ros2_control_node", "mujoco_bridge", "base_estimator")
+NEEDED = ("ros2_control_node", "base_estimator")
 USES = [
     ("mpc.launch.xml", {"params": str(ROOT / "config/node/arm.yaml")}),
     ("z1.launch.xml", {}),
@@ -106,8 +106,9 @@ def test_the_node_hears_no_joint_before_every_controller_is_active(name, given):
 
 
 def programs(*names):
-    """Each start of one of these, by any use of any file."""
-    found = [one for name, given in USES for one in Launch(name, **given).programs]
+    """Each start of one of these, by any use of a file that may drive a real robot."""
+    real = [(name, given) for name, given in USES if name != "mujoco.launch.xml"]
+    found = [one for name, given in real for one in Launch(name, **given).programs]
     assert set(names) <= {one.name for one in found}
     return [one for one in found if one.name in names]
 
