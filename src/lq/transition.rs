@@ -249,8 +249,7 @@ impl Integrator {
         runs!(0, n.div_ceil(T::COUNT), |j, WIDTH| {
             let rows = to.padded_mut()[..n * stride].chunks_exact_mut(stride);
             for (to, row) in rows.zip(by_x.padded().chunks_exact(by_x.stride())) {
-                // SAFETY: the row has 2 n numbers, which reach the last vector of the run.
-                let row = unsafe { Run::<T, WIDTH>::read_part(row[n + j..].as_ptr(), n - j) };
+                let row = Run::<T, WIDTH>::load_part(&row[n + j..2 * n]);
                 row.times(kick).store(&mut to[j..]);
             }
         });

@@ -56,7 +56,7 @@ impl<T: Lanes, const WIDTH: usize> Run<T, WIDTH> {
     /// # Safety
     /// `from` must point to as many numbers as the run has.
     #[inline(always)]
-    pub unsafe fn read(from: *const f64) -> Self {
+    pub(super) unsafe fn read(from: *const f64) -> Self {
         let mut run = Self::zero();
         for (w, to) in run.0.iter_mut().enumerate() {
             // SAFETY: the caller's.
@@ -75,11 +75,19 @@ impl<T: Lanes, const WIDTH: usize> Run<T, WIDTH> {
     /// # Safety
     /// As for `read`.
     #[inline(always)]
-    pub unsafe fn write(self, to: *mut f64) {
+    pub(super) unsafe fn write(self, to: *mut f64) {
         for w in 0..WIDTH {
             // SAFETY: the caller's.
             unsafe { to.cast::<T>().add(w).write_unaligned(self.0[w]) };
         }
+    }
+
+    /// As `load`, from a list that may end inside the last vector.
+    #[inline(always)]
+    pub fn load_part(from: &[f64]) -> Self {
+        assert!(from.len() >= Self::LEN - T::COUNT);
+        // SAFETY: the list reaches that vector.
+        unsafe { Self::read_part(from.as_ptr(), from.len()) }
     }
 
     /// As `read`, from `len` numbers that may end inside the last vector. Lanes past them are zero.
@@ -87,7 +95,7 @@ impl<T: Lanes, const WIDTH: usize> Run<T, WIDTH> {
     /// # Safety
     /// They must reach that vector.
     #[inline(always)]
-    pub unsafe fn read_part(from: *const f64, len: usize) -> Self {
+    pub(super) unsafe fn read_part(from: *const f64, len: usize) -> Self {
         let (mut run, last) = (Self::zero(), Self::LEN - T::COUNT);
         // SAFETY: the caller's.
         unsafe {
@@ -105,7 +113,7 @@ impl<T: Lanes, const WIDTH: usize> Run<T, WIDTH> {
     /// # Safety
     /// As for `read_part`.
     #[inline(always)]
-    pub unsafe fn write_part(self, to: *mut f64, len: usize) {
+    pub(super) unsafe fn write_part(self, to: *mut f64, len: usize) {
         let last = Self::LEN - T::COUNT;
         // SAFETY: the caller's.
         unsafe {
