@@ -4,13 +4,14 @@
 //! δz = −L⁻ᵀ (k + K_x δx + K_c β). The paper's π̂, Π and π̌ are L⁻ᵀ times those three.
 //! A Q_zz that is not definite has L D Lᵀ, and D then stands in every product of two of these.
 
+use super::basis::Basis;
 use super::nullspace::Nullspace;
 use super::root::Root;
 use super::schur::Schur;
 use super::scratch::Scratch;
 use super::stage::{Quadratic, Shape, Stage};
-use super::{Failure, Method, Softness};
-use crate::matrix::{Mat, Mode, Part, Pivoting, Start, combine, combine_transposed, refill, zeros};
+use super::{Failure, Method};
+use crate::matrix::{Mat, Mode, Part, Start, combine, combine_transposed, refill, zeros};
 use crate::simd::Isa;
 
 /// The value function's gradient is `x + xx δx + xc β`, for the endpoint multiplier β.
@@ -138,31 +139,26 @@ impl Factor {
     pub fn forget_basis(&mut self) {
         for rows in [&mut self.rows, &mut self.idle] {
             if let Rows::Nullspace(rows) = rows {
-                rows.forget();
+                rows.basis.forget();
             }
         }
     }
 
-    pub fn find_basis(
-        &mut self,
-        stage: &Stage,
-        next: Option<&Self>,
-        pivoting: Pivoting,
-        softness: Softness,
-        s: &mut Scratch,
-    ) {
-        if let Rows::Nullspace(rows) = &mut self.rows {
-            rows.find_basis(stage, next.and_then(Self::nullspace), pivoting, softness, s);
-        }
+    pub fn basis(&self) -> Option<&Basis> {
+        self.nullspace().map(|rows| &rows.basis)
     }
 
-    pub fn least_pivot(&self) -> f64 {
-        self.nullspace().map_or(1.0, |rows| rows.least_pivot)
+    pub fn basis_mut(&mut self) -> Option<&mut Basis> {
+        match &mut self.rows {
+            Rows::Nullspace(rows) => Some(&mut rows.basis),
+            Rows::None | Rows::Schur(_) => None,
+        }
     }
 
     /// The nullspace, if the rows depend on each other.
     pub fn dependent(&self, stage: &Stage) -> Option<&Nullspace> {
-        self.nullspace().filter(|rows| rows.rank < stage.shape.nh)
+        self.nullspace()
+            .filter(|rows| rows.basis.rank < stage.shape.nh)
     }
 
     /// The endpoint-independent pass: Q from V′, then V_xx = Q_xx − K_xᵀ K_x. Unless

@@ -4,6 +4,7 @@
 //! A problem is N + 1 [`Stage`]s. The first state is given, so δx₀ = 0, and the last stage's
 //! equalities are the endpoint's.
 
+mod basis;
 mod factor;
 mod gains;
 mod join;

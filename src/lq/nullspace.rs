@@ -1,15 +1,12 @@
 //! Stagewise equalities by nullspace.
 //!
-//! A rank-revealing factorization of h_u splits the control into basic entries u_B, which the
-//! rows decide, and free ones z. With T the pseudo-inverse of h_u's basic columns,
+//! A [`Basis`] splits the control into basic entries u_B, which the rows decide, and free ones z:
 //!
 //! ```text
-//! δu_B = G_x δx + G_z δz + g,    [G_x G_z g] = −T [h_x h_N h̄],
+//! δu_B = G_x δx + G_z δz + g,    g = −T h̄,
 //! ```
 //!
-//! so the paper's Z is [G_z; I]. None of this depends on the value function. Any basic entries give
-//! the same direction, so those that were found last, here or at the next node, are kept while they
-//! are well conditioned. T is then a plain inverse.
+//! so the paper's Z is [G_z; I].
 //!
 //! The Hessian by w = (δx, δz) gains Gᵀ M + Mᵀ G, with M = Q_Bw + Uᵀ G and U + Uᵀ = Q_BB. An upper
 //! triangle is the cheapest such U.
@@ -17,33 +14,14 @@
 //! Rows that depend on the others leave e + E_x δx + E_z δz, with [E_x E_z e] = [h_x h_N h̄] + h_B [G_x G_z g].
 //! So do rows that nearly do, where the caller would rather price them than let them dictate δu_B.
 
-use super::Softness;
+use super::basis::Basis;
 use super::scratch::Scratch;
 use super::stage::{Shape, Stage};
-use crate::matrix::{
-    Mat, Mode, Part, Pivoting, Start, add_scaled, combine, combine_transposed, largest, unscaled,
-    zeros,
-};
+use crate::matrix::{Mat, Mode, Part, Start, add_scaled, combine, combine_transposed, zeros};
 use crate::simd::Isa;
 
-/// Unit rows whose own part is shorter than this depend on the others.
-const RANK_TOLERANCE: f64 = 1e-9;
-/// Basic entries are kept while no free one moves any of them by more than this.
-const LEVERAGE: f64 = 8.0;
-
 pub(super) struct Nullspace {
-    pub rank: usize,
-    /// The shortest own part of a unit row that is eliminated.
-    pub least_pivot: f64,
-    /// Whether a row that is left out has a part of its own.
-    pub is_weak: bool,
-    /// The weight of what the rows leave.
-    price: f64,
-    /// The basic entries of u, then the free ones.
-    order: Vec<usize>,
-    inverse: Mat,
-    gx: Mat,
-    gz: Mat,
+    pub basis: Basis,
     g: Vec<f64>,
     /// M by δx and δz, and U.
     mx: Mat,
@@ -57,17 +35,10 @@ pub(super) struct Nullspace {
 }
 
 impl Nullspace {
-    pub fn new(isa: Isa, Shape { nx, nu, nh, .. }: Shape, nr: usize) -> Self {
-        let most = nh.min(nu);
+    pub fn new(isa: Isa, shape: Shape, nr: usize) -> Self {
+        let (Shape { nx, nu, .. }, most) = (shape, shape.nh.min(shape.nu));
         Self {
-            rank: 0,
-            least_pivot: 1.0,
-            is_weak: false,
-            price: 0.0,
-            order: (0..nu).collect(),
-            inverse: Mat::new(isa, most, nh),
-            gx: Mat::new(isa, most, nx),
-            gz: Mat::new(isa, most, nu),
+            basis: Basis::new(isa, shape),
             g: zeros(most),
             mx: Mat::new(isa, most, nx),
             mz: Mat::new(isa, most, nu),
@@ -78,138 +49,21 @@ impl Nullspace {
         }
     }
 
-    /// Has the next basis found anew.
-    pub fn forget(&mut self) {
-        self.rank = 0;
-    }
-
-    /// Whether its basis is one that this shape could keep.
-    fn suits(&self, shape: Shape) -> bool {
-        (self.rank, self.order.len()) == (shape.nh, shape.nu)
-    }
-
-    /// `next` is the next node's, if that has been found.
-    pub fn find_basis(
-        &mut self,
-        stage: &Stage,
-        next: Option<&Self>,
-        pivoting: Pivoting,
-        softness: Softness,
-        s: &mut Scratch,
-    ) {
-        let mut is_kept = self.suits(stage.shape) && self.keep_basis(stage, softness.weak, s);
-        if let Some(next) = next.filter(|next| !is_kept && next.suits(stage.shape)) {
-            self.order.clone_from(&next.order);
-            is_kept = self.keep_basis(stage, softness.weak, s);
-        }
-        if !is_kept {
-            self.pick_basis(stage, pivoting, softness, s);
-        }
-        (self.gx).product(
-            Mode::SetNegated,
-            Part::All,
-            self.inverse.left(),
-            stage.hx.view(),
-        );
-    }
-
-    /// Finds T and G_z for the basic entries in `order`, and says whether those serve.
-    fn keep_basis(&mut self, stage: &Stage, weak: f64, s: &mut Scratch) -> bool {
-        let (nh, least) = (stage.shape.nh, weak.max(RANK_TOLERANCE.sqrt()));
-        let ([scales, spare, ..], (basic, free)) = (&mut s.vectors, self.order.split_at_mut(nh));
-        let scales = &mut scales[..nh];
-        stage.hu.row_squares(scales);
-        scales
-            .iter_mut()
-            .for_each(|scale| *scale = scale.sqrt().recip());
-        let rows = scales.iter().copied().enumerate();
-        self.inverse.gather(&stage.hu, rows.clone(), basic);
-        if !self.inverse.invert(basic, RANK_TOLERANCE, spare) {
-            return false;
-        }
-        s.spare.gather(&stage.hu, rows, free);
-        (self.gz).product(
-            Mode::SetNegated,
-            Part::All,
-            self.inverse.left(),
-            s.spare.view(),
-        );
-        // A row of the inverse is as long as its column's own part is short.
-        self.inverse.row_squares(spare);
-        self.least_pivot = largest(&spare[..nh]).sqrt().recip();
-        self.gz.row_squares(spare);
-        self.inverse.scale_columns(scales);
-        (self.rank, self.is_weak, self.price) = (nh, false, 0.0);
-        self.least_pivot > least
-            && spare[..nh]
-                .iter()
-                .all(|squares| *squares < LEVERAGE * LEVERAGE)
-    }
-
-    /// Finds the rank, the basic entries, T and G_z.
-    fn pick_basis(
-        &mut self,
-        stage: &Stage,
-        pivoting: Pivoting,
-        softness: Softness,
-        s: &mut Scratch,
-    ) {
-        let below = if softness.price > 0.0 {
-            softness.weak
-        } else {
-            0.0
-        };
-        self.order.resize(stage.shape.nu, 0);
-        self.rank = s.elimination.factorize(
-            &stage.hu,
-            pivoting,
-            RANK_TOLERANCE.max(below),
-            &mut self.order,
-            &mut self.inverse,
-        );
-        let [taken, refused] = s.elimination.pivots;
-        (self.least_pivot, self.is_weak) = (taken, refused > RANK_TOLERANCE);
-        self.price = if self.rank < stage.shape.nh {
-            softness.price
-        } else {
-            0.0
-        };
-        (s.spare).gather(
-            &stage.hu,
-            unscaled(0..stage.shape.nh),
-            &self.order[self.rank..],
-        );
-        (self.gz).product(
-            Mode::SetNegated,
-            Part::All,
-            self.inverse.left(),
-            s.spare.view(),
-        );
-    }
-
     /// Substitutes δu_B, which leaves Q_zx in `s.qux` and Q_zz in `s.quu`.
     pub fn reduce(&mut self, qxx: &mut Mat, s: &mut Scratch) {
-        let (basic, free) = self.order.split_at(self.rank);
-        (self.basic_endpoint).resize(self.rank, self.basic_endpoint.cols());
-        self.half
-            .gather(&s.quu, unscaled(basic.iter().copied()), basic);
+        let (basic, free) = self.basis.split();
+        (self.basic_endpoint).resize(self.basis.rank, self.basic_endpoint.cols());
+        self.half.gather(&s.quu, basic.iter().copied(), basic);
         self.half.halve_symmetric();
-        self.mz
-            .gather(&s.quu, unscaled(basic.iter().copied()), free);
-        s.spare.gather(&s.quu, unscaled(free.iter().copied()), free);
+        self.mz.gather(&s.quu, basic.iter().copied(), free);
+        s.spare.gather(&s.quu, free.iter().copied(), free);
         std::mem::swap(&mut s.spare, &mut s.quu);
         self.mx.gather_rows(&s.qux, basic);
         s.spare.gather_rows(&s.qux, free);
         std::mem::swap(&mut s.spare, &mut s.qux);
 
-        let Self {
-            gx,
-            gz,
-            mx,
-            mz,
-            half,
-            ..
-        } = self;
+        let (Basis { gx, gz, .. }, mx, mz, half) =
+            (&self.basis, &mut self.mx, &mut self.mz, &self.half);
         mz.product(Mode::Add, Part::All, half.t().lower(), gz.view());
         mx.product(Mode::Add, Part::All, half.t().lower(), gx.view());
         s.quu.add_pair(Part::Upper, [mz, gz], [gz, mz]);
@@ -219,22 +73,18 @@ impl Nullspace {
 
     /// Adds the price of what the rows leave to Q_xx, Q_zx and Q_zz.
     pub fn stiffen(&self, stage: &Stage, qxx: &mut Mat, s: &mut Scratch) {
-        if self.price == 0.0 {
+        if self.basis.price == 0.0 {
             return;
         }
-        let ((basic, free), [ex, ez], nh) = (
-            self.order.split_at(self.rank),
-            &mut s.leftover,
-            stage.shape.nh,
-        );
-        s.spare.gather(&stage.hu, unscaled(0..nh), basic);
+        let ((basic, free), [ex, ez], nh) = (self.basis.split(), &mut s.leftover, stage.shape.nh);
+        s.spare.gather(&stage.hu, 0..nh, basic);
         ex.assign(stage.hx.view());
-        ez.gather(&stage.hu, unscaled(0..nh), free);
-        for (left, by_basic) in [(&mut *ex, &self.gx), (&mut *ez, &self.gz)] {
+        ez.gather(&stage.hu, 0..nh, free);
+        for (left, by_basic) in [(&mut *ex, &self.basis.gx), (&mut *ez, &self.basis.gz)] {
             left.product(Mode::Add, Part::All, s.spare.left(), by_basic.view());
             left.padded_mut()
                 .iter_mut()
-                .for_each(|entry| *entry *= self.price.sqrt());
+                .for_each(|entry| *entry *= self.basis.price.sqrt());
         }
         qxx.product(Mode::Add, Part::Upper, ex.t(), ex.view());
         s.qux.product(Mode::Add, Part::All, ez.t(), ex.view());
@@ -249,12 +99,12 @@ impl Nullspace {
         qu: &mut [f64],
         [left, spare]: [&mut [f64]; 2],
     ) {
-        if self.price > 0.0 {
+        if self.basis.price > 0.0 {
             let left = &mut left[..stage.shape.nh];
             left.copy_from_slice(&stage.h);
             self.keep_leftover(&stage.hu, left, spare);
-            stage.hx.apply_transposed(self.price, left, qx);
-            stage.hu.apply_transposed(self.price, left, qu);
+            stage.hx.apply_transposed(self.basis.price, left, qx);
+            stage.hu.apply_transposed(self.basis.price, left, qu);
         }
     }
 
@@ -266,30 +116,31 @@ impl Nullspace {
         gamma: &mut [f64],
         [left, spare]: [&mut [f64]; 2],
     ) {
-        if self.price > 0.0 {
+        if self.basis.price > 0.0 {
             let left = &mut left[..stage.shape.nh];
             left.copy_from_slice(&stage.h);
             stage.add_row_change(1.0, step, left);
             // Rounding in the rows that are met would count at the same price.
             self.keep_leftover(&stage.hu, left, spare);
-            add_scaled(gamma, self.price, left);
+            add_scaled(gamma, self.basis.price, left);
         }
     }
 
     /// The same for the endpoint's columns, which leaves Q_zc in `s.qux`.
     pub fn reduce_endpoint(&mut self, qxc: &mut Mat, s: &mut Scratch) {
-        let (basic, free) = self.order.split_at(self.rank);
+        let (basic, free) = self.basis.split();
         self.basic_endpoint.gather_rows(&s.qux, basic);
         s.spare.gather_rows(&s.qux, free);
         std::mem::swap(&mut s.spare, &mut s.qux);
         let by_basic = self.basic_endpoint.view();
-        s.qux.product(Mode::Add, Part::All, self.gz.t(), by_basic);
-        qxc.product(Mode::Add, Part::All, self.gx.t(), by_basic);
+        s.qux
+            .product(Mode::Add, Part::All, self.basis.gz.t(), by_basic);
+        qxc.product(Mode::Add, Part::All, self.basis.gx.t(), by_basic);
     }
 
     /// Finds g and what it adds to the gradient. `miss` gets its effect on the endpoint.
     pub fn carry(&mut self, h: &[f64], miss: &mut [f64]) {
-        combine(&mut self.g, Start::Zero, -1.0, &[(&self.inverse, h)]);
+        combine(&mut self.g, Start::Zero, -1.0, &[(&self.basis.inverse, h)]);
         for (to, matrix) in self.by_g.iter_mut().zip([&self.mx, &self.mz, &self.half]) {
             combine_transposed(to, Start::Zero, &[(1.0, matrix, &self.g)]);
         }
@@ -298,7 +149,7 @@ impl Nullspace {
 
     /// The substitution for the gradient, which turns Q_u into Q_z.
     pub fn reduce_gradient(&mut self, qx: &mut [f64], qu: &mut [f64]) {
-        let ((basic, free), [of_x, of_z, of_basic]) = (self.order.split_at(self.rank), &self.by_g);
+        let ((basic, free), [of_x, of_z, of_basic]) = (self.basis.split(), &self.by_g);
         let qb = &mut self.basic_gradient;
         for ((to, &i), more) in qb.iter_mut().zip(basic).zip(of_basic) {
             *to = qu[i] + more;
@@ -308,8 +159,8 @@ impl Nullspace {
             qu[to] = qu[i] + more;
         }
         add_scaled(qx, 1.0, of_x);
-        self.gz.apply_transposed(1.0, qb, qu);
-        self.gx.apply_transposed(1.0, qb, qx);
+        self.basis.gz.apply_transposed(1.0, qb, qu);
+        self.basis.gx.apply_transposed(1.0, qb, qx);
     }
 
     /// Writes δu from δz, and δu_B to `basic`. Without `offset` it leaves out g.
@@ -319,8 +170,13 @@ impl Nullspace {
         } else {
             Start::Zero
         };
-        combine(basic, start, 1.0, &[(&self.gx, x), (&self.gz, z)]);
-        let (of_basic, of_free) = self.order.split_at(self.rank);
+        combine(
+            basic,
+            start,
+            1.0,
+            &[(&self.basis.gx, x), (&self.basis.gz, z)],
+        );
+        let (of_basic, of_free) = self.basis.split();
         for (places, values) in [(of_basic, &*basic), (of_free, z)] {
             places
                 .iter()
@@ -343,15 +199,15 @@ impl Nullspace {
             (&self.half, basic),
         ];
         combine(spare, Start::From(&self.basic_gradient), 1.0, &terms);
-        combine_transposed(gamma, Start::Zero, &[(-1.0, &self.inverse, spare)]);
+        combine_transposed(gamma, Start::Zero, &[(-1.0, &self.basis.inverse, spare)]);
     }
 
     /// Takes out of `h` the part that the basic entries can remove.
     pub fn keep_leftover(&self, hu: &Mat, h: &mut [f64], spare: &mut [f64]) {
-        spare[..self.rank].fill(0.0);
-        self.inverse.apply(1.0, h, spare);
+        spare[..self.basis.rank].fill(0.0);
+        self.basis.inverse.apply(1.0, h, spare);
         for (i, h) in h.iter_mut().enumerate() {
-            let (row, basic) = (hu.row(i), self.order[..self.rank].iter());
+            let (row, basic) = (hu.row(i), self.basis.split().0.iter());
             *h -= basic.zip(&*spare).map(|(&j, x)| row[j] * x).sum::<f64>();
         }
     }

@@ -2,10 +2,10 @@
 
 use std::time::{Duration, Instant};
 
+use super::basis::BasisFinder;
 use super::factor::{Factor, Policy, Step};
 use super::join::Join;
 use super::multiplier::Multiplier;
-use super::scratch::Scratch;
 use super::segment::Segment;
 use super::stage::{Quadratic, Shape, Stage};
 use super::{Failure, Method, Pass, Softness};
@@ -39,14 +39,6 @@ pub(crate) struct Riccati {
     pub flops: f64,
 }
 
-struct BasisFinder(usize, Scratch);
-
-impl Share for BasisFinder {
-    fn nodes(&self) -> usize {
-        self.0
-    }
-}
-
 impl Riccati {
     /// For `stages`, of which there are at least two, in `segments` parts on `threads` threads.
     pub fn new(stages: &[Stage], method: Method, segments: usize, threads: usize) -> Self {
@@ -56,6 +48,10 @@ impl Riccati {
             shapes.iter().copied().fold(Shape::default(), Shape::max),
             shapes[n].nh,
         );
+        let of_steps = shapes[..n]
+            .iter()
+            .copied()
+            .fold(Shape::default(), Shape::max);
         let count = segments.clamp(1, n);
         let inner =
             (n as f64 / ((count - 1) as f64 + INNER_COST) * (count - 1) as f64).round() as usize;
@@ -83,7 +79,7 @@ impl Riccati {
             join: (count > 1).then(|| Join::new(isa, &segments)),
             segments,
             basis_finders: even_shares(n, threads)
-                .map(|len| BasisFinder(len, Scratch::new(isa, largest, 0)))
+                .map(|len| BasisFinder::new(isa, len, of_steps))
                 .collect(),
             multiplier: Multiplier::new(isa, nr, method),
             stiffness: 0.0,
@@ -116,13 +112,7 @@ impl Riccati {
                 self.parallel,
                 &mut self.basis_finders,
                 items,
-                &|finder, (stages, factors)| {
-                    let mut next = None;
-                    for (stage, factor) in stages.iter().zip(factors).rev() {
-                        factor.find_basis(stage, next, pivoting, softness, &mut finder.1);
-                        next = Some(factor);
-                    }
-                },
+                &|finder, (stages, factors)| finder.find(stages, factors, pivoting, softness),
             );
         }
     }
@@ -294,13 +284,14 @@ impl Riccati {
     pub fn least_pivot(&self) -> f64 {
         self.factors
             .iter()
-            .map(Factor::least_pivot)
+            .filter_map(Factor::basis)
+            .map(|basis| basis.least_pivot)
             .fold(1.0, f64::min)
     }
 
     /// Whether node `k`'s control leaves some of its rows and, if so, whether only since they are soft.
     pub fn leaves_rows(&self, k: usize, stage: &Stage) -> Option<bool> {
-        Some(self.factors.get(k)?.dependent(stage)?.is_weak)
+        Some(self.factors.get(k)?.dependent(stage)?.basis.is_weak)
     }
 
     /// Keeps of node `k`'s rows `h` the part that its control leaves.

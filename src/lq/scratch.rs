@@ -1,7 +1,7 @@
 //! What one thread needs while it works on a node.
 
 use super::stage::Shape;
-use crate::matrix::{Elimination, Mat, zeros};
+use crate::matrix::{Mat, zeros};
 use crate::simd::Isa;
 
 pub(super) struct Scratch {
@@ -11,7 +11,6 @@ pub(super) struct Scratch {
     pub spare: Mat,
     /// E_x and E_z of rows that are priced.
     pub leftover: [Mat; 2],
-    pub elimination: Elimination,
     pub vectors: [Vec<f64>; 4],
 }
 
@@ -25,7 +24,6 @@ impl Scratch {
             quu: Mat::new(isa, rows, cols),
             spare: Mat::new(isa, rows, cols),
             leftover: [shape.nx, shape.nu].map(|cols| Mat::new(isa, shape.nh, cols)),
-            elimination: Elimination::new(isa, shape.nh, shape.nu),
             vectors: std::array::from_fn(|_| zeros(rows)),
         }
     }

@@ -7,20 +7,11 @@ use std::ops::Range;
 use super::{Mat, Run, runs};
 use crate::simd::{Lanes, MAX_LANES, dispatch};
 
-/// Rows of a matrix, each with a factor.
-pub(crate) trait Picked: ExactSizeIterator<Item = (usize, f64)> + Clone {}
-impl<I: ExactSizeIterator<Item = (usize, f64)> + Clone> Picked for I {}
-
-/// These rows as they are.
-pub(crate) fn unscaled(rows: impl ExactSizeIterator<Item = usize> + Clone) -> impl Picked {
-    rows.map(|row| (row, 1.0))
-}
-
 impl Mat {
     /// Becomes these rows of `from`, in this order.
     #[inline(always)]
     pub fn gather_rows(&mut self, from: &Self, order: &[usize]) {
-        self.pick_rows(from, unscaled(order.iter().copied()));
+        self.pick_rows(from, order.iter().map(|&row| (row, 1.0)));
     }
 
     /// Becomes diag(`factors`) · `from`.
@@ -30,7 +21,11 @@ impl Mat {
     }
 
     #[inline(always)]
-    fn pick_rows(&mut self, from: &Self, rows: impl Picked) {
+    fn pick_rows(
+        &mut self,
+        from: &Self,
+        rows: impl ExactSizeIterator<Item = (usize, f64)> + Clone,
+    ) {
         self.resize(rows.len(), from.cols);
         dispatch!(self.isa, T => {
             let (count, stride, sources) = (self.rows, self.stride, from.rows);
@@ -48,7 +43,12 @@ impl Mat {
     }
 
     /// Becomes the entries of `from` in these rows and columns.
-    pub fn gather(&mut self, from: &Self, rows: impl Picked, cols: &[usize]) {
+    pub fn gather(
+        &mut self,
+        from: &Self,
+        rows: impl ExactSizeIterator<Item = usize> + Clone,
+        cols: &[usize],
+    ) {
         self.resize(rows.len(), cols.len());
         dispatch!(self.isa, T => {
             let (count, stride, (sources, width)) = (self.rows, self.stride, (from.rows, from.stride));
@@ -59,7 +59,7 @@ impl Mat {
                     *column = cols.get(lane).copied().unwrap_or(0);
                     assert!(*column < width);
                 }
-                for (i, (source, factor)) in (0..count).zip(rows.clone()) {
+                for (i, source) in (0..count).zip(rows.clone()) {
                     assert!(source < sources);
                     let mut entries = [0.0; T::COUNT];
                     // SAFETY: the rows and the columns exist, and the vector lies within a padded row.
@@ -69,7 +69,7 @@ impl Mat {
                             entries[lane] = *row.add(columns[lane]);
                         }
                         let to = to.add(i * stride + j * T::COUNT);
-                        Run([T::load(&entries)]).times(factor).write(to);
+                        Run([T::load(&entries)]).write(to);
                     }
                 }
             }

@@ -14,7 +14,8 @@ mod symmetric;
 mod vector;
 
 pub(crate) use elimination::{Elimination, Pivoting};
-pub(crate) use gather::{PerLane, unscaled};
+pub(crate) use gather::PerLane;
+pub(crate) use inverse::Tableau;
 pub(crate) use list::{add_scaled, dot, largest, long_greatest, long_sum, norm, sum_of};
 pub(crate) use product::{Mode, Part, Span, cover};
 pub(crate) use run::{Run, runs, with_width};

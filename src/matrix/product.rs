@@ -337,10 +337,17 @@ mod tests {
                 let vectors: Vec<_> = of_b.chunks(isa.lanes()).map(cover).collect();
                 let mut c = Mat::new(isa, rows, cols);
                 c.add_sparse(Part::All, (&a, &of_a), (&b, &vectors));
-                c.add_pair(Part::All, [&a, &b], [&a, &b]);
+                let mut twice = Mat::new(isa, depth, rows);
+                twice.scale_rows(&vec![2.0; depth], &a);
+                c.add_pair(Part::All, [&a, &b], [&twice, &b]);
+                c.product(Mode::Subtract, Part::All, a.t(), b.view());
+                let mut upper = Mat::new(isa, rows, cols);
+                upper.padded_mut().fill(f64::NAN);
+                upper.product(Mode::SetNegated, Part::Upper, a.t(), b.view());
                 for (i, j) in (0..rows * cols).map(|at| (at / cols, at % cols)) {
                     let right: f64 = (0..depth).map(|k| a[(k, i)] * b[(k, j)]).sum();
                     assert_eq!(c[(i, j)], 3.0 * right, "{isa:?}, {rows} × {cols}");
+                    assert!(i > j || upper[(i, j)] == -right, "{isa:?}, {rows} × {cols}");
                 }
             }
         }

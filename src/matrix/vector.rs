@@ -1,22 +1,9 @@
 //! Products of matrices with vectors.
 
-use super::{Mat, Run, runs, with_width};
+use super::{Mat, Run, with_width};
 use crate::simd::{Isa, Lanes, dispatch};
 
 impl Mat {
-    /// Writes the squared length of each row.
-    pub fn row_squares(&self, squares: &mut [f64]) {
-        let squares = &mut squares[..self.rows];
-        squares.fill(0.0);
-        dispatch!(self.isa, T => runs!(0, self.stride / T::COUNT, |j, WIDTH| {
-            for (sum, row) in squares.iter_mut().zip(self.padded().chunks_exact(self.stride)) {
-                // SAFETY: the row's numbers reach the last vector of the run.
-                let run = unsafe { Run::<T, WIDTH>::read_part(row.as_ptr().add(j), self.cols - j) };
-                *sum += run.dot(run).sum();
-            }
-        }));
-    }
-
     /// Multiplies each column by its factor.
     pub fn scale_columns(&mut self, factors: &[f64]) {
         let (isa, stride, factors) = (self.isa, self.stride, &factors[..self.cols]);
@@ -207,6 +194,50 @@ impl Job {
                 false => Run::read_part(start, cols).plus(factor, sum),
             }
             .write_part(y, cols);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn products_of_every_size_ignore_the_padding_and_stay_in_their_lists_on_every_path() {
+        let mut random = fastrand::Rng::with_seed(0);
+        let mut list = |len| Vec::from_iter((0..len).map(|_| f64::from(random.i8(..))));
+        let sizes = (0..10).flat_map(|rows| (0..95).map(move |cols| (rows, cols)));
+        for (isa, (rows, cols)) in
+            Isa::available().flat_map(|isa| sizes.clone().map(move |size| (isa, size)))
+        {
+            let mut a = Mat::new(isa, rows, cols);
+            a.padded_mut().fill(f64::NAN);
+            (0..rows).for_each(|i| a.row_mut(i).copy_from_slice(&list(cols)));
+            let [x, from, old] = [(); 3].map(|()| list(100));
+            for (start, base) in [
+                (Start::Zero, &[0.0; 100][..]),
+                (Start::Kept, &old),
+                (Start::From(&from), &from),
+            ] {
+                let (mut along, mut down) = (old.clone(), old.clone());
+                combine(&mut along, start, -1.0, &[(&a, &x)]);
+                combine_transposed(&mut down, start, &[(2.0, &a, &x)]);
+                for k in 0..100 {
+                    let by_row = || base[k] - (0..cols).map(|j| a[(k, j)] * x[j]).sum::<f64>();
+                    let by_column =
+                        || base[k] + 2.0 * (0..rows).map(|i| a[(i, k)] * x[i]).sum::<f64>();
+                    assert_eq!(
+                        along[k],
+                        if k < rows { by_row() } else { old[k] },
+                        "{isa:?}"
+                    );
+                    assert_eq!(
+                        down[k],
+                        if k < cols { by_column() } else { old[k] },
+                        "{isa:?}"
+                    );
+                }
+            }
         }
     }
 }

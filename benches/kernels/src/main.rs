@@ -20,8 +20,8 @@ use faer::linalg::matmul::{matmul, triangular, triangular::BlockStructure};
 use faer::linalg::qr::{col_pivoting, no_pivoting::factor::recommended_block_size};
 use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
 use faer::{Accum, Par};
-use matrix::{Elimination, Mat, Mode, Part, Pivoting};
-use simd::Isa;
+use matrix::{Elimination, Mat, Mode, Part, PerLane, Pivoting, Tableau};
+use simd::{Isa, MAX_LANES};
 
 /// States, free controls and rows. The Z1 has no rows, so the drone stands for small robots.
 const ROBOTS: [(&str, [usize; 3]); 3] = [
@@ -133,25 +133,36 @@ fn inversion([.., nh]: [usize; 3], isa: Option<Isa>) -> Job {
         let [a, mut lu, mut out] = [(); 3].map(|()| theirs(nh, nh));
         let (mut back, mut room) = (order.clone(), room());
         return Box::new(move || {
-            lu.copy_from(&a);
-            let (stack, plain) = (MemStack::new(&mut room), Default::default());
-            let (_, rows) = lu_in_place(lu.as_mut(), &mut order, &mut back, Par::Seq, stack, plain);
-            inverse(
-                out.as_mut(),
-                lu.as_ref(),
-                lu.as_ref(),
-                rows,
-                Par::Seq,
-                stack,
-            );
+            for _ in 0..MAX_LANES {
+                lu.copy_from(&a);
+                let (stack, plain) = (MemStack::new(&mut room), Default::default());
+                let (_, rows) =
+                    lu_in_place(lu.as_mut(), &mut order, &mut back, Par::Seq, stack, plain);
+                inverse(
+                    out.as_mut(),
+                    lu.as_ref(),
+                    lu.as_ref(),
+                    rows,
+                    Par::Seq,
+                    stack,
+                );
+            }
             out[(2, 1)]
         });
     };
-    let (a, mut out, mut spare) = (ours(isa, nh, nh), ours(isa, nh, nh), vec![0.0; nh]);
+    let (a, mut tableau) = (ours(isa, nh, nh), Tableau::new(isa, nh, nh));
+    let [mut out, mut free] = [nh, 0].map(|cols| [(); MAX_LANES].map(|()| ours(isa, nh, cols)));
     Box::new(move || {
-        out.assign(a.view());
-        assert!(out.invert(&mut order, 0.0, &mut spare));
-        out[(1, 2)]
+        for _ in 0..MAX_LANES / isa.lanes() {
+            tableau.solve(&[&a; MAX_LANES][..isa.lanes()], &mut order);
+            let (mut inverses, mut rest) = (PerLane::default(), PerLane::default());
+            for (lane, (out, free)) in out.iter_mut().zip(&mut free).enumerate() {
+                inverses.set(lane, out);
+                rest.set(lane, free);
+            }
+            tableau.write(isa.lanes(), &mut inverses, &mut rest);
+        }
+        out[0][(1, 2)]
     })
 }
 
@@ -206,7 +217,7 @@ fn main() {
         ("symmetric product", symmetric_product),
         ("K x, then Kᵀ z", both_vector_products),
         ("Cholesky and gain", cholesky_and_gain),
-        ("inverse", inversion),
+        ("eight inverses", inversion),
         ("pivoted QR", pivoted_qr),
     ];
     let wide = Isa::available().filter(|isa| !matches!(isa, Isa::Portable | Isa::Scalar));
