@@ -62,18 +62,28 @@ impl Tableau {
 
     /// Writes B⁻¹ and −B⁻¹N of the first `count` matrices, for their rows as they came.
     pub fn write(&mut self, count: usize, inverses: &mut PerLane<'_>, free: &mut PerLane<'_>) {
-        let [n, cols] = self.size;
-        dispatch!(self.entries.isa, T => {
-            let (scales, width) = (self.spare.vectors::<T>(), cols + T::COUNT);
-            let (scales, lanes) = (&scales[scales.len() / 2..][..n], 0..count);
-            for (i, row) in self.entries.vectors_mut::<T>().chunks_exact_mut(width).take(n).enumerate() {
-                free.drain(&mut row[n..], &lanes, i);
-                for (entry, &scale) in row.iter_mut().zip(scales) {
-                    *entry = *entry * scale;
-                }
-                inverses.drain(row, &lanes, i);
+        dispatch!(self.entries.isa, T => self.drain::<T>(0..count, inverses, free));
+    }
+
+    #[inline(always)]
+    fn drain<T: Lanes>(
+        &mut self,
+        lanes: Range<usize>,
+        inverses: &mut PerLane<'_>,
+        free: &mut PerLane<'_>,
+    ) {
+        let ([n, cols], scales) = (self.size, self.spare.vectors::<T>());
+        let rows = self
+            .entries
+            .vectors_mut::<T>()
+            .chunks_exact_mut(cols + T::COUNT);
+        for (i, row) in rows.take(n).enumerate() {
+            free.drain(&mut row[n..], &lanes, i);
+            for (entry, &scale) in row.iter_mut().zip(&scales[scales.len() / 2..][..n]) {
+                *entry = *entry * scale;
             }
-        });
+            inverses.drain(row, &lanes, i);
+        }
     }
 
     #[inline(always)]

@@ -36,18 +36,11 @@ pub(crate) struct Left<'a> {
 impl<'a> View<'a> {
     #[inline(always)]
     pub fn left(self) -> Left<'a> {
-        let Self {
-            data,
-            rows,
-            cols,
-            stride,
-            ..
-        } = self;
         Left {
-            data,
-            rows,
-            depth: cols,
-            row_stride: stride,
+            data: self.data,
+            rows: self.rows,
+            depth: self.cols,
+            row_stride: self.stride,
             depth_stride: 1,
             is_lower: false,
         }
@@ -55,20 +48,12 @@ impl<'a> View<'a> {
 
     #[inline(always)]
     pub fn t(self) -> Left<'a> {
-        let Self {
-            data,
-            rows,
-            cols,
-            stride,
-            ..
-        } = self;
         Left {
-            data,
-            rows: cols,
-            depth: rows,
+            rows: self.cols,
+            depth: self.rows,
             row_stride: 1,
-            depth_stride: stride,
-            is_lower: false,
+            depth_stride: self.stride,
+            ..self.left()
         }
     }
 }
