@@ -51,7 +51,7 @@ def race() -> str:
         if dynamics == "inverse" and "rotors" in robot.problem["robot"]:
             continue  # Crocoddyl would let the rotors push sideways, which is another problem.
         runs = (partial(solve, robot.problem, dynamics=dynamics, vector_path=p) for p in columns)
-        peer, *ours = timed(ROUNDS, Peer(robot, dynamics).solve, *runs)
+        peer, *ours = timed(5 * ROUNDS, Peer(robot, dynamics).solve, *runs)
         slow, *fast = (1e6 * iteration_seconds(r) / len(robot.nodes) for r in (peer, *ours))
         label, seconds = [f"`{name}`", dynamics], peer["solve_seconds"]
         steps.append([*label, digits(slow), *(against(slow, time) for time in fast)])
