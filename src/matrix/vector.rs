@@ -47,8 +47,14 @@ pub(crate) enum Start<'a> {
 #[inline(always)]
 pub(crate) fn combine(y: &mut [f64], mut start: Start<'_>, sign: f64, terms: &[(&Mat, &[f64])]) {
     for &(a, x) in terms {
-        let job = Job::new(&mut y[..a.rows], start, sign, a, &x[..a.cols]);
-        job.run::<false>(a.isa);
+        let y = &mut y[..a.rows];
+        match (a.cols, start) {
+            (1.., _) => Job::new(y, start, sign, a, &x[..a.cols]).run::<false>(a.isa),
+            // A masked load from an empty list's address is allowed, but very slow.
+            (0, Start::Zero) => y.fill(0.0),
+            (0, Start::From(list)) => y.copy_from_slice(&list[..a.rows]),
+            (0, Start::Kept) => {}
+        }
         start = Start::Kept;
     }
 }
