@@ -9,7 +9,7 @@
 //! sense, by the least δλ.
 
 use super::{Data, Hold, Tree};
-use crate::simd::Lanes;
+use crate::simd::{Lanes, dot};
 use crate::spatial::V3;
 
 /// Contact rows count as dependent when this little of a diagonal entry of J M⁻¹ Jᵀ is its own.
@@ -26,8 +26,6 @@ pub(crate) struct Forward<T> {
     /// Along each path, M; then L, with 1/D at the end.
     mass: Vec<Vec<T>>,
     triples: Vec<Triple<T>>,
-    /// The contact rows that are in use.
-    rows: usize,
     delassus: Vec<T>,
     /// Its Cholesky factor, after this shift if its rows depend on each other.
     factor: Vec<T>,
@@ -63,7 +61,6 @@ impl<T: Lanes> Forward<T> {
             mass: paths.iter().map(|path| vec![zero; path.len()]).collect(),
             paths,
             triples: vec![triple; rows / 3],
-            rows: 0,
             delassus: vec![zero; rows * rows],
             factor: vec![zero; rows * rows],
             shift: None,
@@ -105,7 +102,6 @@ impl<T: Lanes> Forward<T> {
                 row[depth] = factor;
             }
         }
-        self.rows = 0;
     }
 
     /// D\[`column`\]: the inertia that this coordinate feels while those after it are free.
@@ -163,16 +159,15 @@ impl<T: Lanes> Forward<T> {
                 }
             }
         }
-        (self.rows, self.shift) = (n, None);
-        while !cholesky(matrix, n, self.shift.unwrap_or(T::zero()), &mut self.factor)
-            && self.shift.is_none()
-        {
+        self.shift = None;
+        if !cholesky(matrix, n, T::zero(), &mut self.factor) {
             let mut shift = T::splat(f64::MAX);
             for i in 0..n {
                 let share = matrix[i * (n + 1)] * T::splat(SHIFT);
                 // A row that no joint moves has nothing to say of the others' size.
                 shift = share.if_above(T::splat(1e-15), shift.if_above(share, share, shift), shift);
             }
+            cholesky(matrix, n, shift, &mut self.factor);
             self.shift = Some(shift);
         }
     }
@@ -180,7 +175,6 @@ impl<T: Lanes> Forward<T> {
     /// Turns the two errors, `motion` (`nv`) and `drift` (the rows that are held), into −δa and −δλ.
     #[inline(always)]
     pub fn correct(&mut self, motion: &mut [T], drift: &mut [T]) {
-        let drift = &mut drift[..self.rows];
         for (i, (path, row)) in self.paths.iter().zip(&self.mass).enumerate().rev() {
             let (known, (before, _)) = (motion[i], motion.split_at_mut(i));
             for (&j, &entry) in path.iter().zip(&row[..row.len() - 1]) {
@@ -263,15 +257,6 @@ fn paths(tree: &Tree) -> Vec<Vec<usize>> {
 #[inline(always)]
 fn last<T: Lanes>(row: &[T]) -> T {
     row[row.len() - 1]
-}
-
-#[inline(always)]
-fn dot<T: Lanes>(a: &[T], b: &[T]) -> T {
-    let mut sum = T::zero();
-    for (&a, &b) in a.iter().zip(b) {
-        sum = a.mul_add(b, sum);
-    }
-    sum
 }
 
 /// Writes the Cholesky factor of `a + shift`, with reciprocals on its diagonal, and says whether

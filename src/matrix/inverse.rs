@@ -3,8 +3,8 @@
 use std::mem::replace;
 use std::ops::Range;
 
-use super::{Mat, PerLane};
-use crate::simd::{Isa, Lanes, MAX_LANES, dispatch};
+use super::{Mat, PerLane, gather};
+use crate::simd::{Isa, Lanes, MAX_LANES, dispatch, dot};
 
 /// A diagonal entry serves as a pivot if it is this share of the largest that could. The first matrix
 /// chooses the pivots, so the others are allowed less.
@@ -94,20 +94,9 @@ impl Tableau {
             .entries
             .vectors_mut::<T>()
             .chunks_exact_mut(cols + T::COUNT);
-        let (mut all, width) = ([&[][..]; MAX_LANES], cols.div_ceil(T::COUNT));
-        for (lane, to) in all[..T::COUNT].iter_mut().enumerate() {
-            *to = &matrices[lane.min(matrices.len() - 1)].vectors::<T>()[..n * width];
-        }
         for (i, (row, scale)) in rows.zip(&mut scales[..n]).enumerate() {
-            for (at, to) in (i * width..).zip(given.chunks_exact_mut(T::COUNT).take(width)) {
-                let mut block = [T::zero(); MAX_LANES];
-                for lane in 0..T::COUNT {
-                    block[lane] = all[lane][at];
-                }
-                T::transpose(&mut block);
-                to.copy_from_slice(&block[..T::COUNT]);
-            }
-            *scale = T::splat(1.0) / squares(&given[..cols]).sqrt();
+            gather(matrices.len(), |lane| matrices[lane].padded_row(i), given);
+            *scale = T::splat(1.0) / dot(&given[..cols], given).sqrt();
             let ((basic, free), (of_basic, of_free)) = (row.split_at_mut(n), order.split_at(n));
             for (part, columns, factor) in [(basic, of_basic, *scale), (free, of_free, -*scale)] {
                 for (to, &column) in part.iter_mut().zip(columns) {
@@ -180,7 +169,7 @@ impl Tableau {
         {
             for (most, part) in longest.iter_mut().zip([&row[..n], &row[n..cols]]) {
                 // A sum that is not a number stays.
-                let sum = squares(part);
+                let sum = dot(part, part);
                 *most = most.if_above(sum, *most, sum) + *most * T::zero();
             }
         }
@@ -221,15 +210,6 @@ fn clear_columns<T: Lanes>(
             row[j] = sum;
         }
     }
-}
-
-#[inline(always)]
-fn squares<T: Lanes>(entries: &[T]) -> T {
-    let mut sum = T::zero();
-    for &entry in entries {
-        sum = entry.mul_add(entry, sum);
-    }
-    sum
 }
 
 /// Trades column `k` for the later one that has the first matrix's largest entry in row `k`.

@@ -14,7 +14,7 @@ mod symmetric;
 mod vector;
 
 pub(crate) use elimination::{Elimination, Pivoting};
-pub(crate) use gather::PerLane;
+pub(crate) use gather::{PerLane, gather, scatter};
 pub(crate) use inverse::Tableau;
 pub(crate) use list::{add_scaled, dot, largest, long_greatest, long_sum, norm, sum_of};
 pub(crate) use product::{Mode, Part, Span, cover};

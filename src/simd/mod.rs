@@ -269,6 +269,16 @@ pub(crate) unsafe trait Lanes:
     }
 }
 
+/// The dot product in each lane, as far as the shorter list goes.
+#[inline(always)]
+pub(crate) fn dot<T: Lanes>(a: &[T], b: &[T]) -> T {
+    let mut sum = T::zero();
+    for (&a, &b) in a.iter().zip(b) {
+        sum = a.mul_add(b, sum);
+    }
+    sum
+}
+
 /// Implements the arithmetic operators from a function or closure for each.
 macro_rules! operators {
     ([$($bound:tt)*] $type:ty, |$a:ident, $b:ident| $add:expr, $sub:expr, $mul:expr, $div:expr) => {

@@ -1,10 +1,10 @@
 //! A batch's second derivatives, weighted by its multipliers.
 
 use super::step::gap_slope;
-use super::transfer::gather;
 use super::{Batch, Pass, Worker};
 use crate::dynamics::{Sink, Variable};
 use crate::lq::{Entry, Stage, Step};
+use crate::matrix::gather;
 use crate::simd::Lanes;
 use crate::solver::Node;
 use crate::spatial::{Six, V3};

@@ -1,7 +1,7 @@
 //! A batch's outputs and rows.
 
-use super::transfer::scatter;
 use super::{Batch, Pass, Worker};
+use crate::matrix::scatter;
 use crate::simd::Lanes;
 use crate::solver::Node;
 use crate::spatial::Six;

@@ -5,7 +5,6 @@ mod evaluate;
 mod linearize;
 mod rigid;
 mod step;
-mod transfer;
 
 use std::ops::Range;
 
@@ -16,6 +15,7 @@ use super::{Phase, Term};
 use crate::dynamics::kinematics::{compose_inertias, differentiate, place, propagate, weigh};
 use crate::dynamics::{Curvature, Data, Forward, GRAVITY, Hold, rnea};
 use crate::lq::{Stage, Step};
+use crate::matrix::gather;
 use crate::simd::{Isa, Lanes, MAX_LANES, dispatch};
 use crate::solver::Node;
 use crate::spatial::V3;
@@ -184,13 +184,13 @@ impl<T: Lanes> Worker<T> {
             #[inline(always)]
             || {
                 let (tree, nv) = (&batch.context.tree, batch.layout.nv);
-                transfer::gather(
+                gather(
                     nodes.len(),
                     |lane| &nodes[lane].signals[..batch.layout.efforts().end],
                     &mut self.signals,
                 );
                 if tree.floating {
-                    transfer::gather(
+                    gather(
                         nodes.len(),
                         |lane| &nodes[lane].anchor,
                         &mut self.configuration[3..],
